@@ -1,0 +1,24 @@
+"""The two ways in which piim objects, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ProblemError(ValueError):
+    """Bad input. The message names the field and the cause."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result that is not to be trusted to full order. The message says where and what to do."""
+
+
+def place(point: Iterable[float]) -> str:
+    """A point as messages print it."""
+    return "(" + ", ".join(f"{value + 0.0:.6g}" for value in point) + ")"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]!r}?" if nearest else "known are " + ", ".join(names)

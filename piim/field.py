@@ -1,0 +1,104 @@
+"""A field: an expression compiled to a flat list of NumPy calls, for arrays and series alike."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from piim.errors import ProblemError, place
+from piim.expression import AXES, Expr, Function, walk
+from piim.taylor import STEPS, Array
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a field depends on besides the point."""
+
+    box: tuple[tuple[float, float], ...]
+    parameters: Mapping[str, float]
+    # Two hints for functions that are known by their values alone: the finest spacing of the grid
+    # in use, and a test for the points at which the field has to be defined (None for all).
+    spacing: float | None = None
+    region: Callable[..., Array] | None = None
+
+
+class Field:
+    """A function of the coordinates, with the name under which the user gave it.
+
+    `analytic` says that it has no branches and no sampled data. Its formula then continues it
+    smoothly past Γ and the walls, wherever that gives finite values.
+    """
+
+    def __init__(self, name: str, expression: Expr, context: Context) -> None:
+        self.name = name
+        self.context = context
+        slots: dict[tuple[Any, tuple[int, ...]], int] = {}  # equal subexpressions share a slot
+        slot_of: dict[int, int] = {}
+        for node in walk(expression):
+            args = tuple(slot_of[id(arg)] for arg in node.args)
+            key = node.op, tuple(sorted(args)) if node.op in (np.add, np.multiply) else args
+            slot_of[id(node)] = slots.setdefault(key, len(slots))
+        last_use = {arg: slot for (_, args), slot in slots.items() for arg in args}
+        self._steps = tuple(
+            (op, args, tuple({arg for arg in args if last_use[arg] == slot}))
+            for (op, args), slot in slots.items()
+        )
+        self.analytic = not any(isinstance(op, Function) or op in _BRANCHES for op, _ in slots)
+
+    def bind(self, **changes: Any) -> Field:
+        """The same compiled field in a changed context."""
+        other = copy.copy(self)
+        other.context = replace(self.context, **changes)
+        return other
+
+    def __call__(self, *coordinates: Any) -> Any:
+        """Evaluate, unchecked. The result is broadcast only over the axes that the field uses."""
+        known = {**self.context.parameters, **dict(zip(AXES, coordinates, strict=False))}
+        values: list[Any] = []
+        with np.errstate(all="ignore"):  # callers refuse a NaN where it matters, and only there
+            for op, args, spent in self._steps:
+                if not args:
+                    values.append(known.get(op, op))
+                elif isinstance(op, Function):
+                    values.append(op(self.context, *[values[arg] for arg in args]))
+                elif op in STEPS:
+                    values.append(op(*[values[arg] for arg in args]) * 1.0)
+                else:
+                    values.append(op(*[values[arg] for arg in args]))
+                for arg in spent:
+                    values[arg] = None
+        return values[-1]
+
+    def at(self, points: Array | Sequence[Array], where: Array | bool = True) -> Array:
+        """Values in the full shape of the points. Those `where` they are needed must be finite."""
+        values = np.broadcast_to(self(*points), np.broadcast(*points).shape)
+        self.require_finite(values, points, where)
+        return values
+
+    def require_finite(
+        self, values: Array, points: Array | Sequence[Array], where: Array | bool = True
+    ) -> None:
+        finite = np.isfinite(values)
+        if not finite.all() and (bad := ~finite & where).any():
+            first = np.unravel_index(bad.argmax(), bad.shape)
+            point = place(np.broadcast_to(axis, bad.shape)[first] for axis in points)
+            kind = "NaN" if np.isnan(values[first]) else "infinite"
+            raise ProblemError(f"{self.name}: is {kind} at {point}, where a finite value is needed")
+
+
+_BRANCHES = STEPS | {np.where, np.absolute, np.arctan2}
+
+Pair = tuple[Field, Field]  # minus, then plus, so that a node's side is an index
+
+
+def sided(pair: Pair, points: Array | Sequence[Array], plus: Array) -> Array:
+    """Each point's value from the field of its own side."""
+    values = np.empty(plus.shape)
+    for field, own in zip(pair, (~plus, plus), strict=True):
+        if own.any():
+            np.copyto(values, field.at(points, own), where=own)
+    return values
