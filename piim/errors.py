@@ -1,7 +1,10 @@
 """The two ways in which piim objects, and the wording that its messages share."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
+from types import FrameType
 
 
 class ProblemError(ValueError):
@@ -22,3 +25,13 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     names = sorted(known)
     nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     return f"did you mean {nearest[0]!r}?" if nearest else "known are " + ", ".join(names)
+
+
+def warn(doubts: Iterable[str]) -> None:
+    """Give each doubt as an AccuracyWarning that points at the user's line, outside piim."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "piim":
+        frame, level = frame.f_back, level + 1
+    for doubt in doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=level)

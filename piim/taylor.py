@@ -69,8 +69,8 @@ class Taylor(NDArrayOperatorsMixin):
         """sin a and cos a, each of which feeds the other's recurrence."""
         slope, sin, cos = _ramp(self.c), _begin(self, np.sin), _begin(self, np.cos)
         for k in range(1, self.degree + 1):
-            sin[k] = _cauchy(slope, cos[:k], k) / k
-            cos[k] = _cauchy(slope, sin[:k], k) / -k
+            sin[k] = cauchy_sum(slope, cos[:k], k) / k
+            cos[k] = cauchy_sum(slope, sin[:k], k) / -k
         return Taylor(sin, self.degree), Taylor(cos, self.degree)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
@@ -104,7 +104,7 @@ def coefficients(a: Any, degree: int, shape: Sequence[int]) -> Array:
     return c
 
 
-def _cauchy(a: Array, b: Array, k: int, out: Array | None = None) -> Array:
+def cauchy_sum(a: Array, b: Array, k: int, out: Array | None = None) -> Array:
     """Σ aᵢ bₖ₋ᵢ over the coefficients that a and b hold."""
     low, high = max(0, k + 1 - len(b)), min(k + 1, len(a))
     return np.einsum("i...,i...->...", a[low:high], b[k + 1 - high : k + 1 - low][::-1], out=out)
@@ -148,7 +148,7 @@ def _multiply(a: Any, b: Any) -> Taylor:
     degree = min(a.degree, b.degree)
     c = np.empty((min(degree + 1, len(a.c) + len(b.c) - 1), *a.c.shape[1:]))
     for k in range(len(c)):
-        _cauchy(a.c, b.c, k, out=c[k])
+        cauchy_sum(a.c, b.c, k, out=c[k])
     return Taylor(c, degree)
 
 
@@ -158,14 +158,14 @@ def _divide(a: Any, b: Any) -> Taylor:
     degree = min(a.degree, b.degree) if isinstance(a, Taylor) else b.degree
     c = coefficients(a, degree, b.c.shape[1:])
     for k in range(degree + 1):
-        c[k] = (c[k] - _cauchy(b.c, c[:k], k)) / b.c[0]
+        c[k] = (c[k] - cauchy_sum(b.c, c[:k], k)) / b.c[0]
     return Taylor(c, degree)
 
 
 def _exp(a: Taylor) -> Taylor:
     slope, c = _ramp(a.c), _begin(a, np.exp)
     for k in range(1, a.degree + 1):
-        c[k] = _cauchy(slope, c[:k], k) / k
+        c[k] = cauchy_sum(slope, c[:k], k) / k
     return Taylor(c, a.degree)
 
 
@@ -179,7 +179,7 @@ def _power(a: Any, p: Any) -> Any:
         return half * half * a if p % 2 else half * half
     slope, c = _ramp(a.c) * (p + 1), _begin(a, lambda start: start**p)
     for k in range(1, a.degree + 1):  # from a y′ = p y a′
-        c[k] = _cauchy(slope[: k + 1] / k - a.c[: k + 1], c[:k], k) / a.c[0]
+        c[k] = cauchy_sum(slope[: k + 1] / k - a.c[: k + 1], c[:k], k) / a.c[0]
     return Taylor(c, a.degree)
 
 

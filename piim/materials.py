@@ -1,0 +1,85 @@
+"""Two materials: −∇·(β∇u) = f with one constant β on each side.
+
+Divided by β, this is the solver's own problem, except that q = [∂u/∂n] is unknown. With ⟨·⟩ for the
+mean of the two sides, the flux condition reads
+
+    q + [β]/⟨β⟩ ⟨∂u/∂n⟩ = flux/⟨β⟩,
+
+and u depends on q through one fast solve. Like the boundary integral equation of the second kind
+that it mirrors, it takes GMRES a number of steps that does not grow with n. Patterns in q too fine
+for the fits to see meet only the first term, so they do no harm at any ratio.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from piim import cauchy, oblong, poisson
+from piim.band import Band
+from piim.data import Data
+from piim.errors import ProblemError
+from piim.fits import JumpFit, SlopeFit
+from piim.interface import Patches
+from piim.islands import Islands
+from piim.jumps import BLOCK, Jumps, sources
+from piim.taylor import Array
+from piim.work import blocks, each
+
+STEPS = 200  # of GMRES, after which it has failed
+
+
+class FluxCondition:
+    """The condition's residual as an affine function of q. `count` counts its fast solves."""
+
+    def __init__(self, data: Data, patches: Patches, plus: Array, band: Band) -> None:
+        expansions = each("sources", lambda some: sources(data, patches, some), blocks(len(patches), BLOCK))
+        expansion = np.nan_to_num(np.concatenate(expansions, axis=-1), posinf=0, neginf=0)
+        inside, outside = cauchy.on_plane(patches.grid.dimension)[2] @ expansion
+        self.patches, self.band, self.count = patches, band, 0
+        self.jump = JumpFit.build(patches, data.jump.at(patches.base), outside - inside)
+        self.slope = SlopeFit.build(patches, plus, (outside + inside) / 2)
+        self.islands = Islands.find(data, patches, plus)
+        mean = sum(data.beta) / 2
+        self.contrast = (data.beta[1] - data.beta[0]) / mean
+        self.known = self.contrast * self.slope.known - data.flux.at(patches.base) / mean
+
+    def __call__(self, q: Array, b: Array | None = None) -> tuple[Array, Array, Jumps]:
+        """The residual, u and D, for the right-hand side b. Without b, only their linear part."""
+        whole = b is not None
+        jumps = Jumps(self.patches, self.jump(q) + whole * self.jump.known)
+        u = np.zeros(self.patches.grid.shape) if b is None else b.copy()
+        self.band.correct(jumps, u)
+        poisson.solve(self.patches.grid, u)
+        self.count += 1
+        residual = q + self.contrast * self.slope(u, jumps.polynomials) + whole * self.known
+        if self.islands:
+            residual = self.islands.impose(residual, jumps.polynomials, whole)
+        return residual, u, jumps
+
+    def step(self, residual: Array, goal: float) -> Array:
+        """The change in q that brings the residual's norm down to `goal`."""
+        operator = LinearOperator((len(residual),) * 2, lambda q: self(q)[0], dtype=float)
+        change, failed = gmres(operator, -residual, rtol=0, atol=goal, restart=STEPS // 2, maxiter=2)
+        if failed:
+            raise ProblemError(
+                f"coefficient: the iteration for the flux across Γ did not converge in {self.count} "
+                f"fast solves on {self.patches.grid} cells. Raise n until Γ's bends and gaps are resolved"
+            )
+        return change
+
+
+def solve(data: Data, patches: Patches, plus: Array, band: Band, b: Array) -> tuple[Jumps, int]:
+    """Replace b, which holds the sources and the walls, by u. Return D and the count of solves."""
+    grid, condition = patches.grid, FluxCondition(data, patches, plus, band)
+    q = np.zeros(len(patches))
+    residual, u, jumps = condition(q, b)
+    size = float(np.linalg.norm(residual))
+    # Differences of u carry its round-off, divided by h.
+    noise = np.finfo(float).eps * abs(u).max() / grid.h * np.sqrt(len(q))
+    goal = max(max(1e-12, 2e-15 * max(grid.cells)) * size, noise)
+    if oblong.needs_correction(grid):  # a rough solution is enough to estimate the defect
+        q += condition.step(residual, max(1e-5 * size, goal))
+        _, u, jumps = condition(q, b)
+        b += oblong.defect(grid, plus, jumps, u)
+        residual, u, jumps = condition(q, b)
+    _, b[...], jumps = condition(q + condition.step(residual, goal), b)
+    return jumps, condition.count

@@ -1,0 +1,75 @@
+"""One solve on one grid: sides → patches → jumps → right-hand side → fast solve → Solution."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from piim import consistency, guards, materials, oblong, poisson, source, stencil, walls
+from piim.band import Band
+from piim.data import Data
+from piim.errors import ProblemError, warn
+from piim.grid import Grid
+from piim.integrals import mean_of_solution
+from piim.interface import Patches, heights
+from piim.jumps import expand_jumps
+from piim.problem import Problem
+from piim.solution import Solution
+from piim.taylor import Array
+from piim.work import working
+
+
+def data_of(problem: Any) -> Data:
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"problem: needs a piim.Problem, as from piim.load, not {type(problem).__name__}")
+    return problem._data
+
+
+def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, list[str]]:
+    """The solution, and the reasons, if any, not to trust it to full order."""
+    data = data.on_grid(float(grid.spacing.min()))
+    with working(workers, math.prod(grid.shape)):
+        u = heights(data, grid)  # one array holds ψ, then the right-hand side, then the solution
+        plus = u >= 0
+        doubts = consistency.periodic(data, grid, plus) + guards.hidden(data, grid, plus, u)
+        patches = Patches.find(data, grid, plus)
+        band = Band.build(patches, plus, stencil.laplacian(grid.spacing), grid.unknown)
+        source.fill(data, grid, plus, u)
+        walls.fill(data, grid, plus, u)
+        doubts += guards.shape(data, patches) + consistency.rim(data, patches) + guards.cells(grid)
+        if grid.floating:
+            consistency.balance(data, grid)
+
+        if data.beta[0] == data.beta[1] or not len(patches):
+            jumps = expand_jumps(data, patches)
+            doubts += guards.tame(jumps, u)
+            band.correct(jumps, u)
+            poisson.solve(grid, u)
+            count = 1
+            if oblong.needs_correction(grid):
+                change = oblong.defect(grid, plus, jumps, u)
+                poisson.solve(grid, change)
+                u += change
+                count = 2
+        else:
+            jumps, count = materials.solve(data, patches, plus, band, u)
+
+        if grid.floating:
+            u -= mean_of_solution(data, plus, jumps, u)
+    if not np.isfinite(u.sum()):
+        raise ProblemError("problem: u is too large for floating point; choose other units")
+    return Solution(data, grid, u, plus, count, jumps), doubts
+
+
+def solve_scheme(problem: Problem, n: Any, scheme: Callable[[Data, Grid, Array], Array]) -> Solution:
+    """Solve L u = scheme(data, grid, plus) on the same grid, with the same walls and fast solve."""
+    grid = Grid.build(data_of(problem), n)
+    data = problem._data.on_grid(float(grid.spacing.min()))
+    u = heights(data, grid)
+    plus = u >= 0
+    warn(guards.hidden(data, grid, plus, u))
+    u[grid.unknown] = scheme(data, grid, plus)
+    walls.fill(data, grid, plus, u)
+    poisson.solve(grid, u)
+    return Solution(data, grid, u, plus, 1)
