@@ -1,0 +1,36 @@
+# make            compute the paper's tables and figures again
+# make test       lint, check types, run the tests, and hold the notebooks to their stored outputs
+# make notebooks  as `make`, and store the new outputs in the notebooks as well
+# make bench      time piim beside its peers
+
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: reproduce test notebooks bench
+
+reproduce: .venv/has-notebooks
+	$(BIN)/piim reproduce
+
+# JUPYTER_PATH puts this environment's kernel ahead of any that the user has installed.
+test: .venv/has-notebooks .venv/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -n 2
+	JUPYTER_PATH=$(CURDIR)/.venv/share/jupyter $(BIN)/pytest -n 2 --dist loadscope notebooks \
+		--nbval --nbval-current-env -W default
+
+notebooks: .venv/has-notebooks
+	$(BIN)/python -m piim.reproduce
+
+bench: .venv/has-bench
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("piim needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+# One stamp for each extra of pyproject.toml.
+.venv/has-%: pyproject.toml pins.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable '.[$*]'
+	@touch $@
