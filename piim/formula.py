@@ -1,0 +1,277 @@
+"""Formulas as people type them, read into expression graphs. The text is never run as code.
+
+From the loosest binding to the tightest:
+
+    or |    and &    not    < <= > >= == !=    + −    * / % and 2x    a leading −    ^ ** ²
+
+Text with two plausible readings, such as `1/2x` or `max(x,0,5)`, is refused.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from functools import reduce
+from itertools import pairwise
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from piim.errors import ProblemError, suggestion
+from piim.expression import Expr, apply
+from piim.taylor import DERIVATIVES, STEPS
+
+MAX_LENGTH = 100_000  # characters
+MAX_DEPTH = 100  # brackets, signs and powers inside one another
+MAX_POWER = 1000
+
+CONSTANTS = {"pi": Expr(math.pi), "e": Expr(math.e)}
+
+
+def _unary(op: Any) -> tuple[Callable[..., Expr], float, float]:
+    return (lambda a: apply(op, a)), 1, 1
+
+
+def _chain(op: Any, most: float) -> tuple[Callable[..., Expr], float, float]:
+    return (lambda *args: reduce(lambda a, b: apply(op, a, b), args)), 2, most
+
+
+# Each function with the least and the most arguments that it takes.
+FUNCTIONS: dict[str, tuple[Callable[..., Expr], float, float]] = {
+    **{op.__name__: _unary(op) for op in (*DERIVATIVES, np.sign, np.floor, np.ceil)},
+    **{op.__name__.replace("arc", "a"): _unary(op) for op in DERIVATIVES},
+    **dict.fromkeys(("abs", "fabs", "absolute"), _unary(np.absolute)),
+    **dict.fromkeys(("min", "minimum"), _chain(np.minimum, math.inf)),
+    **dict.fromkeys(("max", "maximum"), _chain(np.maximum, math.inf)),
+    **dict.fromkeys(("atan2", "arctan2"), _chain(np.arctan2, 2)),
+    **dict.fromkeys(("pow", "power"), _chain(np.power, 2)),
+    "ln": _unary(np.log),
+    "sec": (lambda a: 1 / apply(np.cos, a), 1, 1),
+    "csc": (lambda a: 1 / apply(np.sin, a), 1, 1),
+    "cot": (lambda a: apply(np.cos, a) / apply(np.sin, a), 1, 1),
+    "sech": (lambda a: 1 / apply(np.cosh, a), 1, 1),
+    "coth": (lambda a: 1 / apply(np.tanh, a), 1, 1),
+    "hypot": _chain(np.hypot, 3),
+    "mod": _chain(np.remainder, 2),
+    "where": (lambda *args: apply(np.where, *args), 3, 3),
+}
+
+_OR, _AND, _COMPARE, _SUM, _PRODUCT = range(5)
+_BINARY: dict[str, tuple[int, Any]] = {
+    **dict.fromkeys(("or", "|"), (_OR, np.logical_or)),
+    **dict.fromkeys(("and", "&"), (_AND, np.logical_and)),
+    "<": (_COMPARE, np.less),
+    "<=": (_COMPARE, np.less_equal),
+    ">": (_COMPARE, np.greater),
+    ">=": (_COMPARE, np.greater_equal),
+    "==": (_COMPARE, np.equal),
+    "!=": (_COMPARE, np.not_equal),
+    "+": (_SUM, np.add),
+    "-": (_SUM, np.subtract),
+    "*": (_PRODUCT, np.multiply),
+    "/": (_PRODUCT, np.divide),
+    "%": (_PRODUCT, np.remainder),
+}
+KEYWORDS = frozenset({"and", "or", "not"})
+
+_SPELLINGS = {
+    **dict.fromkeys("−–‐‑", "-"),
+    **dict.fromkeys("×·⋅∙∗", "*"),
+    **{"**": "^", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!=", "π": "pi", "√": "sqrt"},
+}
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_FRACTIONS = "¼-¾⅐-⅞"
+NAME = rf"(?!\d)[^\Wπ{_RAISED}{_FRACTIONS}]+"
+_TOKEN = re.compile(
+    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–‐‑]?[0-9]+)?|[{_FRACTIONS}])"
+    rf"|(?:(?:np|numpy|math|sp|sympy)\.)?(?P<name>{NAME}|[π√])"
+    rf"|(?P<raised>[⁺⁻]?[{_RAISED}]+)"
+    r"|(?P<sign>\*\*|[<>=!]=|[^\s\u200b\ufeff])"
+)
+
+_HINTS = {
+    ",": "if this is a decimal comma, write a point, as in 0.5",
+    "=": "a formula is no equation: write x^2 + y^2 - 1 for x^2 + y^2 = 1, and == to compare",
+    "|": "write abs(x) for |x|",
+    ")": "it closes no bracket, or something is missing before it",
+    **dict.fromkeys("[]{}", "use round brackets"),
+}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+    end: int
+
+
+def parse(name: str, text: str, known: Mapping[str, Expr]) -> Expr:
+    """The graph of the formula for the field `name`, which may use the names that are `known`."""
+    if len(text) > MAX_LENGTH:
+        raise ProblemError(f"{name}: is {len(text)} characters long; the limit is {MAX_LENGTH}")
+    if not text.strip():
+        raise ProblemError(f"{name}: is empty")
+    parser = _Parser(name, text, known)
+    graph = parser.expression(_OR)
+    parser.expect("")
+    return graph
+
+
+class _Parser:
+    """Precedence climbing. Each method reads one construct and stops at the token after it."""
+
+    def __init__(self, name: str, text: str, known: Mapping[str, Expr]) -> None:
+        self.name, self.text, self.known = name, text, known
+        self.tokens = []
+        for match in _TOKEN.finditer(text):
+            kind = str(match.lastgroup)
+            word = _SPELLINGS.get(match[kind], match[kind])
+            self.tokens.append(_Token("sign" if word in KEYWORDS else kind, word, *match.span()))
+        self.tokens.append(_Token("end", "", len(text), len(text)))
+        self.index = self.depth = 0
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.index]
+
+    def take(self) -> _Token:
+        self.index += 1
+        return self.tokens[self.index - 1]
+
+    def fail(self, token: _Token, cause: str) -> NoReturn:
+        low, high = max(token.start - 30, 0), token.start + 30
+        around = "…" * (low > 0) + self.text[low:high] + "…" * (high < len(self.text))
+        raise ProblemError(f"{self.name}: {cause} (at character {token.start + 1} of {around!r})")
+
+    def unexpected(self, token: _Token) -> NoReturn:
+        if token.kind == "end":
+            self.fail(token, "the formula ends too early: a value or a closing bracket is missing")
+        hint = "an operator is missing" if token.kind == "number" else _HINTS.get(token.text)
+        self.fail(token, f"unexpected {token.text[:30]!r}" + (f"; {hint}" if hint else ""))
+
+    def expect(self, text: str) -> None:
+        if (token := self.take()).text != text:
+            self.unexpected(token)
+
+    def checked(self, token: _Token, graph: Expr) -> Expr:
+        if graph.number is not None and not math.isfinite(graph.number):
+            kind = "not a real number" if math.isnan(graph.number) else "infinite or too large"
+            self.fail(token, f"this gives a value that is {kind}")
+        if graph.op is np.power and abs(graph.args[1].number or 0) > MAX_POWER:
+            self.fail(token, f"the power {graph.args[1].number:g} is past the limit of {MAX_POWER}")
+        return graph
+
+    def expression(self, loosest: int) -> Expr:
+        """Operands joined by operators that bind at least as tightly as `loosest`."""
+        left = last = self.operand()
+        previous = ""
+        while True:
+            token = self.next
+            implied = token.kind == "name" or token.text == "("
+            level, op = _BINARY["*"] if implied else _BINARY.get(token.text, (-1, None))
+            if level < loosest:
+                return left
+            if not implied:
+                self.take()
+            elif previous in ("/", "%"):
+                self.fail(token, "a/bc is ambiguous: write a/(b*c) or (a/b)*c")
+            right = self.expression(level + 1)
+            if token.text == "|" and not (left.op in STEPS and right.op in STEPS):
+                self.fail(token, f"| only joins comparisons; {_HINTS['|']}")
+            if level == _COMPARE and _BINARY.get(previous, (-1,))[0] == _COMPARE:
+                left = apply(np.logical_and, left, apply(op, last, right))  # as in 0 < x < 1
+            else:
+                left = self.checked(token, apply(op, left, right))
+            last, previous = right, "*" if implied else token.text
+
+    def operand(self) -> Expr:
+        """A value with its leading signs and its power."""
+        token = self.take()
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            self.fail(token, f"the formula is nested past the limit of {MAX_DEPTH} levels")
+        if token.text in ("+", "-"):
+            graph = apply(np.negative if token.text == "-" else np.positive, self.operand())
+        elif token.text == "not":
+            graph = apply(np.logical_not, self.expression(_COMPARE))
+        else:
+            graph = self.power(self.atom(token))
+        self.depth -= 1
+        return graph
+
+    def power(self, base: Expr) -> Expr:
+        token = self.next
+        if token.kind == "raised":
+            exponent = self.checked(token, _number(self.take().text))
+        elif token.text == "^":
+            self.take()
+            exponent = self.operand()
+            before, after = self.tokens[self.index - 1], self.next
+            touches = before.end == after.start and before.text != ")"
+            if touches and (after.kind == "name" or after.text == "("):
+                self.fail(after, "a^bc is ambiguous: write a^(b*c) or a^b*c")
+        else:
+            return base
+        return self.checked(token, apply(np.power, base, exponent))
+
+    def atom(self, token: _Token) -> Expr:
+        if token.kind == "number":
+            after = self.next
+            if (after.text, after.start) == ("e", token.end) and (
+                self.tokens[self.index + 1].text != "^"
+            ):
+                self.fail(after, "a number's exponent is missing: write 2e-3, or 2*e for 2 times e")
+            return self.checked(token, _number(token.text))
+        if token.text == "(":
+            graph = self.expression(_OR)
+            self.expect(")")
+            return graph
+        if token.kind != "name":
+            self.unexpected(token)
+        word = token.text
+        if word in self.known:
+            if self.next.text == "(" and word not in ("x", "y", "z"):
+                self.fail(token, f"{word} is no function: write {word} alone, or {word}*(…)")
+            return self.known[word]
+        if word.lower() in FUNCTIONS:
+            return self.call(token)
+        if word == "e" or word.lower() == "pi":
+            return CONSTANTS[word.lower()]
+        names = [*self.known, *CONSTANTS]
+        if len(word) < 5 and set(word) <= set(names):
+            self.fail(token, f"unknown name {word!r}; did you mean {'*'.join(word)!r}?")
+        if self.next.text == "(":
+            names = list(FUNCTIONS)
+        elif len(word) > 2:
+            names += [name for name in FUNCTIONS if word.lower().startswith(name)]
+        self.fail(token, f"unknown name {word[:30]!r}; {suggestion(word[:30], names)}")
+
+    def call(self, token: _Token) -> Expr:
+        word = token.text.lower()
+        function, least, most = FUNCTIONS[word]
+        if self.take().text != "(":
+            self.fail(token, f"{word} needs brackets right after it, as in {word}(x)^2")
+        args, decimal = [self.expression(_OR)], False
+        while self.next.text == ",":
+            around = self.tokens[self.index - 1 : self.index + 2]
+            tight = all(a.end == b.start for a, b in pairwise(around))
+            decimal |= tight and around[0].text.isdigit() and around[2].kind == "number"
+            self.take()
+            args.append(self.expression(_OR))
+        self.expect(")")
+        if decimal and len(args) > least:
+            self.fail(
+                token, f"{word} has a comma between digits: put a space after it or, {_HINTS[',']}"
+            )
+        if not least <= len(args) <= most:
+            count = (
+                f"{least} or more" if most > 3 else f"{least} or {most}" if most > least else least
+            )
+            self.fail(token, f"{word} takes {count} argument{'s' * (most > 1)}, not {len(args)}")
+        return self.checked(token, function(*args))
+
+
+def _number(text: str) -> Expr:
+    if len(text) == 1:
+        return Expr(unicodedata.numeric(text))
+    return Expr(float("".join(_SPELLINGS.get(c, c) for c in unicodedata.normalize("NFKC", text))))

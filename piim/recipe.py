@@ -1,0 +1,241 @@
+"""From the arguments of a Problem to the solver's Data.
+
+With a known solution u the data follow from it: f = −β Δu, jump = [u] and flux = [β ∇u]·n, where
+n = ∇ψ/|∇ψ|. The walls take u or its outward derivative.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from piim import box
+from piim.curve import Curve
+from piim.data import Data
+from piim.errors import ProblemError
+from piim.expression import Expr, apply, differentiate, substitute, symbols, wrap
+from piim.field import Context, Field, Pair
+from piim.sampled import Sampled
+from piim.scope import Constants, Scope, evaluate, is_sympy, require_keys, table, value_of
+from piim.taylor import STEPS
+from piim.tracing import trace
+
+SIDES = "minus", "plus"
+
+Sides = list[tuple[str, Expr]]  # names and graphs: of minus and plus, or one for both
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The data, and what it takes to make them again for other values of the parameters."""
+
+    arguments: dict[str, Any]  # as given, but with callables traced, so that they pickle
+    constants: Constants
+    bounds: tuple[Pair, ...]
+    beta: Pair
+    data: Data
+
+    def with_numbers(self, numbers: Mapping[str, float]) -> Recipe:
+        constants = {**self.constants, **numbers}
+        values = evaluate(constants)
+        ends = box.ends(self.bounds, values)
+        data = replace(
+            self.data.bind(box=ends, parameters=values), box=ends, beta=_beta(self.beta, values)
+        )
+        arguments = {**self.arguments, "parameters": {**self.arguments["parameters"], **numbers}}
+        return Recipe(arguments, constants, self.bounds, self.beta, data)
+
+
+def build(arguments: Mapping[str, Any]) -> Recipe:
+    """`arguments` are those of `Problem`, or those of `from_solution`."""
+    domain, parameters = (
+        box.domain(arguments["domain"]),
+        table("parameters", arguments["parameters"]),
+    )
+    scope = Scope(len(domain), parameters, isinstance(arguments["interface"], Curve))
+    values, bounds = evaluate(scope.constants), box.bounds(domain, scope)
+    context = Context(box.ends(bounds, values), values)
+    given = {key: _traced(key, item, context) for key, item in arguments.items()}
+    given |= {"domain": domain, "parameters": parameters}
+
+    builder = _Builder(scope, context, given["interface"])
+    beta = builder.sides("coefficient", given["coefficient"], constant=True)
+    walls = box.walls(given["walls"], len(domain))
+    fields = (
+        builder.from_solution(given["solution"], beta, walls)
+        if "solution" in given
+        else builder.from_data(given, walls)
+    )
+    data = Data(
+        box=context.box,
+        level=None if builder.level is None else Field("interface", builder.level, context),
+        slope=tuple(Field("interface (its gradient)", each, context) for each in builder.slope),
+        beta=_beta(builder.pair(beta), values),
+        kinds=tuple((low.kind, high.kind) for low, high in walls),
+        **fields,
+    )
+    return Recipe(given, scope.constants, bounds, builder.pair(beta), data)
+
+
+def _traced(name: str, item: Any, context: Context) -> Any:
+    """A copy of an argument in which each callable has become a graph."""
+    if isinstance(item, Mapping) and name.count(".") < 3:  # as deep as walls.x.value.plus
+        return {key: _traced(f"{name}.{key}", each, context) for key, each in item.items()}
+    if callable(item) and not (is_sympy(item) or isinstance(item, Curve | Sampled)):
+        return trace(name, item, context.box)
+    return item
+
+
+def _beta(pair: Pair, values: Mapping[str, float]) -> tuple[float, float]:
+    minus, plus = (value_of(field, values) for field in pair)
+    for field, beta in zip(pair, (minus, plus), strict=True):
+        if beta <= 0:
+            raise ProblemError(
+                f"{field.name}: is {beta:g}, but must be positive for the equation to be elliptic"
+            )
+    return minus, plus
+
+
+class _Builder:
+    """Makes fields for one box and one interface."""
+
+    def __init__(self, scope: Scope, context: Context, interface: Any) -> None:
+        self.scope, self.context = scope, context
+        self.level: Expr | None = None
+        self.geometry: dict[str, Expr] = {}  # what data on Γ may use besides the coordinates
+        if isinstance(interface, Curve):
+            if len(scope.axes) != 2:
+                raise ProblemError(
+                    "interface: a Curve needs a domain with two axes; in 3-D give a level set"
+                )
+            self.level, self.geometry["s"] = interface._expressions(self.along_curve, context)
+        elif interface is not None:
+            self.level = scope.expression("interface", interface)
+            if self.level.op in STEPS:
+                raise ProblemError(
+                    "interface: needs a function that changes sign smoothly across Γ, not a "
+                    "condition or a step: write x^2 + y^2 - 1 for x^2 + y^2 < 1"
+                )
+        self.slope = [] if self.level is None else self.gradient(self.level)
+        length = apply(np.sqrt, sum(each * each for each in self.slope))
+        self.normal = [each / length for each in self.slope]
+
+    def along_curve(self, name: str, item: Any) -> Expr:
+        if callable(item) and not is_sympy(item):
+            item = substitute(trace(name, item, [(0, 2 * np.pi)]), {"x": Expr("s")})
+        return self.scope.expression(name, item, ["s"])
+
+    def gradient(self, graph: Expr) -> list[Expr]:
+        return [differentiate(graph, axis) for axis in self.scope.axes]
+
+    def divergence(self, vector: list[Expr]) -> Expr:
+        return wrap(sum(map(differentiate, vector, self.scope.axes)))
+
+    def sides(self, name: str, item: Any, constant: bool = False) -> Sides:
+        items = {name: item}
+        if isinstance(item, Mapping):
+            require_keys(name, item, SIDES)
+            if self.level is None:
+                raise ProblemError(
+                    f"{name}: has a plus and a minus side, but there is no interface"
+                )
+            if missing := [side for side in SIDES if side not in item]:
+                raise ProblemError(f"{name}: needs both sides, and {missing[0]!r} is missing")
+            items = {f"{name}.{side}": item[side] for side in SIDES}
+        return [
+            (key, self.scope.expression(key, each, () if constant else None))
+            for key, each in items.items()
+        ]
+
+    def pair(self, sides: Sides) -> Pair:
+        fields = [Field(name, graph, self.context) for name, graph in sides]
+        return fields[0], fields[-1]
+
+    def on_interface(self, name: str, item: Any) -> Expr:
+        if isinstance(item, Mapping):
+            raise ProblemError(
+                f"{name}: is one field on Γ, with no sides; a jump is plus minus minus"
+            )
+        normal = {
+            f"n{axis}": each for axis, each in zip(self.scope.axes, self.normal, strict=False)
+        }
+        names = [
+            *self.scope.axes,
+            *(f"n{axis}" for axis in self.scope.axes),
+            "curvature",
+            *self.geometry,
+        ]
+        graph = self.scope.expression(name, item, names)
+        if self.level is None and graph.number != 0:
+            raise ProblemError(f"{name}: is data on Γ, but there is no interface")
+        if "curvature" in symbols(graph):
+            self.geometry["curvature"] = self.divergence(self.normal)
+        return substitute(graph, normal | self.geometry)
+
+    def from_data(self, given: Mapping[str, Any], walls: box.Walls) -> dict[str, Any]:
+        boundary = self.pair(self.sides("boundary", given["boundary"]))
+
+        def on(wall: box.Wall) -> Pair | None:
+            if wall.data is None and wall.kind != "derivative":
+                return boundary if wall.kind == "value" else None
+            return self.pair(self.sides(wall.name, 0 if wall.data is None else wall.data))
+
+        fluxes = {
+            name: self.on_interface(name, given[name]) for name in ("flux_jump", "surface_source")
+        }
+        flux = (
+            " or ".join(name for name, graph in fluxes.items() if graph.number != 0) or "flux_jump"
+        )
+        return {
+            "source": self.pair(self.sides("source", given["source"])),
+            "jump": Field("jump", self.on_interface("jump", given["jump"]), self.context),
+            "flux": Field(flux, fluxes["flux_jump"] - fluxes["surface_source"], self.context),
+            "walls": tuple((on(low), on(high)) for low, high in walls),
+            "exact": None
+            if given["exact"] is None
+            else self.pair(self.sides("exact", given["exact"])),
+        }
+
+    def from_solution(self, solution: Any, coefficient: Sides, walls: box.Walls) -> dict[str, Any]:
+        u = self.sides("solution", solution)
+        u *= len(coefficient) // len(u) or 1
+        beta, exact = [coefficient[0][1], coefficient[-1][1]], self.pair(u)
+        slopes = [self.gradient(graph) for _, graph in u]
+
+        def derived(what: str, graphs: list[Expr]) -> Pair:
+            return self.pair(
+                [(f"{name} (its {what})", g) for (name, _), g in zip(u, graphs, strict=True)]
+            )
+
+        def on(wall: box.Wall, axis: int, outward: int) -> Pair | None:
+            if wall.data is not None:
+                raise ProblemError(
+                    f"{wall.name}: the solution gives the walls' data; name the kind only, as {wall.kind!r}"
+                )
+            if wall.kind == "derivative":
+                return derived("derivative on a wall", [outward * slope[axis] for slope in slopes])
+            return exact if wall.kind == "value" else None
+
+        jump = flux = Expr(0.0)
+        if len(u) == 2:
+            jump = u[1][1] - u[0][1]
+            flux = wrap(
+                sum(
+                    (beta[1] * plus - beta[0] * minus) * n
+                    for minus, plus, n in zip(*slopes, self.normal, strict=True)
+                )
+            )
+        return {
+            "source": derived(
+                "Laplacian", [-b * self.divergence(s) for b, s in zip(beta, slopes, strict=False)]
+            ),
+            "jump": Field("solution (its jump)", jump, self.context),
+            "flux": Field("solution (its flux jump)", flux, self.context),
+            "walls": tuple(
+                (on(low, axis, -1), on(high, axis, 1)) for axis, (low, high) in enumerate(walls)
+            ),
+            "exact": exact,
+        }

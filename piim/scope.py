@@ -1,0 +1,190 @@
+"""What the names in one problem mean, and every kind of field as an expression graph.
+
+A parameter that is constant in space stays a symbol, so its value can change under a compiled
+field. One that varies, such as r = "hypot(x, y)", is written out wherever it is used.
+"""
+
+import math
+import re
+import reprlib
+import sys
+from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from piim import formula
+from piim.errors import ProblemError, suggestion
+from piim.expression import AXES, Expr, substitute, symbols, walk
+from piim.field import Context, Field
+from piim.sampled import Sampled
+
+MAX_PARAMETERS = 1000
+MAX_OPERATIONS = 100_000  # in one field, with its parameters written out
+
+ON_INTERFACE = "nx", "ny", "nz", "curvature"
+
+Constants = Mapping[str, float | Field]  # each after those that it depends on
+
+
+def is_sympy(item: Any) -> bool:
+    sympy = sys.modules.get("sympy")  # whoever has such an expression has imported it
+    return (
+        sympy is not None and isinstance(item, sympy.Basic) and not isinstance(item, sympy.Lambda)
+    )
+
+
+def is_number(item: Any) -> bool:
+    plain = item[()] if isinstance(item, np.ndarray) else item
+    return isinstance(plain, Real) and not isinstance(plain, bool)
+
+
+def finite(name: str, number: Any) -> float:
+    try:
+        value = float(number)
+    except OverflowError:
+        value = math.inf
+    if not math.isfinite(value):
+        raise ProblemError(
+            f"{name}: is {'NaN' if math.isnan(value) else 'infinite'}, where a finite value is needed"
+        )
+    return value
+
+
+def shown(item: Any) -> str:
+    """What the user gave, short enough for a message."""
+    try:
+        return (
+            f"an array of shape {item.shape}"
+            if isinstance(item, np.ndarray)
+            else reprlib.repr(item)
+        )
+    except ValueError:  # an integer of thousands of digits
+        return type(item).__name__
+
+
+def require_keys(name: str, given: Collection[Any], known: Collection[str]) -> None:
+    for key in given:
+        if key not in known:
+            hint = suggestion(str(key)[:30], known) if known else "there are none"
+            raise ProblemError(f"{name}: unknown key {shown(key)}; {hint}")
+
+
+def table(name: str, item: Any) -> dict[Any, Any]:
+    if not isinstance(item, Mapping | None):
+        raise ProblemError(f"{name}: needs a table of names, as a dict is, not {shown(item)}")
+    return dict(item or {})
+
+
+def evaluate(constants: Constants) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for name, item in constants.items():
+        values[name] = value_of(item, values) if isinstance(item, Field) else item
+    return values
+
+
+def value_of(constant: Field, parameters: Mapping[str, float]) -> float:
+    return finite(constant.name, constant.bind(parameters=parameters)())
+
+
+class Scope:
+    def __init__(self, dimension: int, parameters: Mapping[str, Any], on_curve: bool) -> None:
+        self.axes = tuple(AXES[:dimension])
+        reserved = [*AXES, *ON_INTERFACE, "s"]
+        _check_names(parameters, {*reserved} - (set() if on_curve else {"s"}))
+        self.known = {name: Expr(name) for name in (*reserved, *parameters)}
+        self.constants: dict[str, float | Field] = {}
+
+        graphs = {
+            name: self._graph(f"parameters.{name}", item) for name, item in parameters.items()
+        }
+        uses = {name: symbols(graph) for name, graph in graphs.items()}
+        try:
+            order = list(
+                TopologicalSorter(
+                    {name: sorted(uses[name] & uses.keys()) for name in uses}
+                ).static_order()
+            )
+        except CycleError as error:
+            cycle = " → ".join(reversed(error.args[1]))
+            raise ProblemError(
+                f"parameters: are defined by each other, in the cycle {cycle}"
+            ) from None
+        for name in order:
+            if not uses[name]:
+                self.constants[name] = finite(f"parameters.{name}", graphs[name].number)
+            elif uses[name] <= self.constants.keys():
+                self.constants[name] = Field(f"parameters.{name}", graphs[name], Context((), {}))
+            else:
+                self.known[name] = substitute(graphs[name], self.known)
+
+    def expression(self, name: str, item: Any, variables: Collection[str] | None = None) -> Expr:
+        """A field's graph, which may vary with `variables` only. By default these are the axes."""
+        if isinstance(item, Sampled):
+            graph = item._expression(name, len(self.axes))
+        else:
+            graph = self._graph(name, item)
+        nodes = list(walk(graph))
+        if len(nodes) > MAX_OPERATIONS:
+            raise ProblemError(
+                f"{name}: has {len(nodes)} operations; the limit is {MAX_OPERATIONS}"
+            )
+        allowed = {*self.constants, *(self.axes if variables is None else variables)}
+        for node in nodes:
+            if isinstance(node.op, str) and node.op not in allowed:
+                raise ProblemError(
+                    f"{name}: depends on {node.op}, {self._why_not(node.op, variables)}"
+                )
+        return graph
+
+    def _graph(self, name: str, item: Any) -> Expr:
+        if isinstance(item, Expr):
+            return item
+        if isinstance(item, str):
+            return formula.parse(name, item, self.known)
+        if is_sympy(item):
+            from piim.symbolic import from_sympy
+
+            return from_sympy(name, item, self.known)
+        if is_number(item):
+            return Expr(finite(name, item))
+        hint = "; for values on a grid use piim.Sampled" if isinstance(item, np.ndarray) else ""
+        raise ProblemError(f"{name}: needs a real number or a formula, not {shown(item)}{hint}")
+
+    def _why_not(self, symbol: str, variables: Collection[str] | None) -> str:
+        if variables is not None and not variables:
+            return "but must be a constant, as a formula of parameters is"
+        if symbol in ("z", "nz") and len(self.axes) == 2:
+            return "but the domain has two axes"
+        if symbol in self.axes:
+            return "but a curve is given in terms of s"
+        if symbol == "s":
+            return "which only data on Γ know, and only if the interface is a Curve"
+        return "which only data on Γ know: jump, flux_jump and surface_source"
+
+
+def _check_names(parameters: Mapping[str, Any], reserved: set[str]) -> None:
+    if len(parameters) > MAX_PARAMETERS:
+        raise ProblemError(
+            f"parameters: there are {len(parameters)}; the limit is {MAX_PARAMETERS}"
+        )
+    if (
+        length := sum(len(item) for item in parameters.values() if isinstance(item, str))
+    ) > formula.MAX_LENGTH:
+        raise ProblemError(
+            f"parameters: have {length} characters in all; the limit is {formula.MAX_LENGTH}"
+        )
+    for name in parameters:
+        if not isinstance(name, str) or not re.fullmatch(formula.NAME, name):
+            raise ProblemError(
+                f"parameters: {shown(name)} is not a name; use letters, digits and _, with no digit first"
+            )
+        if (
+            name in {*reserved, *formula.CONSTANTS, *formula.KEYWORDS}
+            or name.lower() in formula.FUNCTIONS
+        ):
+            raise ProblemError(
+                f"parameters: {name!r} has a meaning in formulas already; choose another name"
+            )
