@@ -1,0 +1,173 @@
+"""Fields that are known by their values alone: arrays of samples, and callables that resist tracing.
+
+Both give their values on a `Lattice`, and their derivatives are those of its interpolant. The
+lattice for derivatives has about two steps to a cell of the grid. A finer one would magnify
+round-off, since the solver uses derivatives up to the seventh across a whole cell.
+"""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from piim.errors import ProblemError, place
+from piim.expression import COORDINATES, Expr, Function, apply
+from piim.field import Context
+from piim.lattice import WIDTH, Lattice, bases, compose
+from piim.taylor import Array, Taylor
+
+
+class Sampled:
+    """A field given on a uniform grid of nodes that spans the domain, walls included.
+
+    `values[i, j]` belongs to (xᵢ, yⱼ), as in `solution.u`. Any resolution will do. A field of one
+    side may hold anything, NaN too, on the other side.
+    """
+
+    def __init__(self, values: ArrayLike) -> None:
+        self._values = real_array("Sampled", values)
+        if self._values.ndim not in (2, 3) or min(self._values.shape) < 2:
+            raise ProblemError(
+                "Sampled: needs an array with 2 or 3 axes and at least 2 nodes along each, "
+                f"not one of shape {self._values.shape}"
+            )
+        if not np.isfinite(self._values).any():
+            raise ProblemError("Sampled: none of the values is finite")
+
+    def __repr__(self) -> str:
+        return f"<Sampled: {' × '.join(map(str, self._values.shape))} nodes>"
+
+    def _expression(self, name: str, dimension: int) -> Expr:
+        if self._values.ndim != dimension:
+            raise ProblemError(
+                f"{name}: the samples have {self._values.ndim} axes, but the domain has {dimension}"
+            )
+        return apply(_Derivative(self, (0,) * dimension), *COORDINATES[:dimension])
+
+    def _lattice(self, context: Context, spacing: float | None = None) -> Lattice:
+        """All samples, or as few as leave two steps to this spacing at most."""
+        low, high = np.array(context.box).T
+        cells = np.array(self._values.shape) - 1
+        step = (high - low) / cells
+        stride = np.minimum(np.ceil((spacing or 0) / step / 2 - 1e-6), cells // WIDTH)
+        stride = stride.clip(1).astype(int)
+
+        def fetch(index: list[Array]) -> Array:
+            ranges = zip(index, stride, strict=True)
+            return self._values[tuple(slice(i[0] * k, i[-1] * k + 1, k) for i, k in ranges)]
+
+        return Lattice(low, step * stride, cells // stride + 1, fetch, context.region)
+
+    def _at(self, context: Context, *coordinates: Array) -> Array:
+        return _interpolate(self._lattice(context), coordinates, (0,) * len(coordinates))
+
+
+def opaque(name: str, function: Callable[..., Any], dimension: int) -> Expr:
+    """The field of a callable that takes only numbers or arrays."""
+    return apply(_Derivative(Opaque(name, function), (0,) * dimension), *COORDINATES[:dimension])
+
+
+@dataclass(frozen=True, eq=False)
+class Opaque:
+    name: str
+    function: Callable[..., Any]
+
+    def __call__(self, *coordinates: Any) -> Array:
+        """The values, from one call on flat arrays if the function allows it."""
+        points = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+        flat = points.reshape(len(points), -1)
+        try:
+            values = self.function(*flat.copy())
+            whole = np.shape(values) == flat.shape[1:]
+        except Exception:
+            whole = False
+        values = real_array(self.name, values if whole else self._one_by_one(flat))
+        if values.size != flat.shape[1]:
+            raise ProblemError(f"{self.name}: the function must return one number for each point")
+        return values.reshape(points.shape[1:])
+
+    def _one_by_one(self, points: Array) -> list[Any]:
+        """For a function of numbers. Where `math` raises, NumPy would have given NaN."""
+        values, failures = [], 0
+        for point in points.T.tolist():
+            try:
+                values.append(np.asarray(self.function(*point)).item())
+            except Exception as error:
+                values.append(np.nan)
+                failures += 1
+                if failures == points.shape[1] or not isinstance(
+                    error, ValueError | ArithmeticError
+                ):
+                    raise ProblemError(
+                        f"{self.name}: the function must give one real number at {place(point)}, "
+                        f"but there was a {type(error).__name__}: {error}"
+                    ) from error
+        return values
+
+    def _lattice(self, context: Context, spacing: float | None) -> Lattice:
+        low, high = np.array(context.box).T
+        cells = np.rint(2 * (high - low) / (spacing or min(high - low) / 64)).clip(WIDTH)
+
+        def fetch(index: list[Array]) -> Array:
+            ticks = zip(index, cells, low, high, strict=True)
+            return self(*np.ix_(*(np.minimum(a + (b - a) * (i / n), b) for i, n, a, b in ticks)))
+
+        return Lattice(low, (high - low) / cells, cells.astype(int) + 1, fetch, context.region)
+
+    def _at(self, context: Context, *coordinates: Array) -> Array:
+        return self(*coordinates)
+
+
+@dataclass(frozen=True)
+class _Derivative(Function):
+    """A partial derivative of such a field. Orders of zero give the field itself."""
+
+    source: Sampled | Opaque
+    orders: tuple[int, ...]
+
+    def __call__(self, context: Context, *args: Any) -> Any:
+        degrees = [arg.degree for arg in args if isinstance(arg, Taylor)]
+        if not degrees and not any(self.orders):
+            return self.source._at(context, *args)
+        lattice = self.source._lattice(context, context.spacing)
+        if not degrees:
+            return _interpolate(lattice, args, self.orders)
+        points = np.array(bases(*args))
+        c = lattice.taylor(points.reshape(len(args), -1), self.orders, min(degrees))
+        series = compose(c.reshape(*c.shape[:-1], *points.shape[1:]), args, lattice.step)
+        if not any(self.orders):  # a series starts at the field's very value, unless it is spoilt
+            series.c[0] = self.source._at(context, *points) + 0 * series.c[0]
+        return series
+
+    def partial(self, node: Expr, index: int) -> Expr:
+        orders = tuple(order + (axis == index) for axis, order in enumerate(self.orders))
+        return apply(_Derivative(self.source, orders), *node.args)
+
+
+def _interpolate(lattice: Lattice, coordinates: tuple[Any, ...], orders: tuple[int, ...]) -> Array:
+    shape = np.broadcast(*coordinates).shape
+    if len(shape) == len(coordinates) and all(
+        np.ndim(x) == len(shape) and np.size(x) == x.shape[axis] > 0
+        for axis, x in enumerate(coordinates)
+    ):
+        return lattice.on_mesh(coordinates, orders)
+    points = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+    return lattice.taylor(points.reshape(len(points), -1), orders, 0).reshape(shape)
+
+
+def real_array(name: str, values: Any) -> Array:
+    """A read-only copy in floats, with NaN for masked entries."""
+    try:
+        array = np.ma.asarray(values).astype(float, casting="same_kind").filled(np.nan)
+    except (TypeError, ValueError):
+        raise ProblemError(
+            f"{name}: needs real numbers in a regular array, not {reprlib.repr(values)}"
+        ) from None
+    array = np.asarray(array)
+    array.flags.writeable = False
+    return array
