@@ -92,6 +92,7 @@ _TOKEN = re.compile(
 _HINTS = {
     ",": "if this is a decimal comma, write a point, as in 0.5",
     "=": "a formula is no equation: write x^2 + y^2 - 1 for x^2 + y^2 = 1, and == to compare",
+    "\ufffd": "save the file as UTF-8",
     "|": "write abs(x) for |x|",
     ")": "it closes no bracket, or something is missing before it",
     **dict.fromkeys("[]{}", "use round brackets"),

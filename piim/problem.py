@@ -15,7 +15,7 @@ from piim.data import Data
 from piim.expression import Expr
 from piim.recipe import Recipe, build
 from piim.sampled import Sampled
-from piim.scope import finite, is_number, require_keys
+from piim.scope import finite, is_number, is_sympy, require_keys
 from piim.taylor import Array
 
 if TYPE_CHECKING:
@@ -139,9 +139,12 @@ DEFAULTS = {name: each.default for name, each in inspect.signature(Problem).para
 
 
 def _described(name: str, item: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(item, Curve) and not item._points:
+        item = dict(zip("xy", item._xy, strict=True))
     if isinstance(item, Mapping):
         for key, each in item.items():
             yield from _described(f"{name}.{key}", each)
     else:
-        text = "a Python function" if isinstance(item, Expr) else " ".join(str(item).split())
+        function = isinstance(item, Expr) or (callable(item) and not is_sympy(item))
+        text = "a Python function" if function else " ".join(str(item).split())
         yield name, text if len(text) <= 200 else text[:199] + "…"

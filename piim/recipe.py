@@ -16,9 +16,9 @@ from piim import box
 from piim.curve import Curve
 from piim.data import Data
 from piim.errors import ProblemError
-from piim.expression import Expr, apply, differentiate, substitute, symbols, wrap
+from piim.expression import Expr, Function, apply, differentiate, substitute, symbols, wrap
 from piim.field import Context, Field, Pair
-from piim.sampled import Sampled
+from piim.sampled import opaque
 from piim.scope import Constants, Scope, evaluate, is_sympy, require_keys, table, value_of
 from piim.taylor import STEPS
 from piim.tracing import trace
@@ -84,9 +84,21 @@ def _traced(name: str, item: Any, context: Context) -> Any:
     """A copy of an argument in which each callable has become a graph."""
     if isinstance(item, Mapping) and name.count(".") < 3:  # as deep as walls.x.value.plus
         return {key: _traced(f"{name}.{key}", each, context) for key, each in item.items()}
-    if callable(item) and not (is_sympy(item) or isinstance(item, Curve | Sampled)):
-        return trace(name, item, context.box)
-    return item
+    if isinstance(item, Curve) and any(map(_is_function, item._xy)):
+        return Curve(*map(_traced_in_s, ("interface.x", "interface.y"), item._xy))
+    return trace(name, item, context.box) if _is_function(item) else item
+
+
+def _is_function(item: Any) -> bool:
+    return callable(item) and not is_sympy(item)
+
+
+def _traced_in_s(name: str, item: Any) -> Any:
+    """A curve's coordinate. One that resists tracing stays as it is, for the curve to sample."""
+    if not _is_function(item):
+        return item
+    graph = trace(name, item, [(0, 2 * np.pi)])
+    return item if isinstance(graph.op, Function) else substitute(graph, {"x": Expr("s")})
 
 
 def _beta(pair: Pair, values: Mapping[str, float]) -> tuple[float, float]:
@@ -107,10 +119,6 @@ class _Builder:
         self.level: Expr | None = None
         self.geometry: dict[str, Expr] = {}  # what data on Γ may use besides the coordinates
         if isinstance(interface, Curve):
-            if len(scope.axes) != 2:
-                raise ProblemError(
-                    "interface: a Curve needs a domain with two axes; in 3-D give a level set"
-                )
             self.level, self.geometry["s"] = interface._expressions(self.along_curve, context)
         elif interface is not None:
             self.level = scope.expression("interface", interface)
@@ -124,8 +132,8 @@ class _Builder:
         self.normal = [each / length for each in self.slope]
 
     def along_curve(self, name: str, item: Any) -> Expr:
-        if callable(item) and not is_sympy(item):
-            item = substitute(trace(name, item, [(0, 2 * np.pi)]), {"x": Expr("s")})
+        if _is_function(item):
+            return opaque(name, item, 1)
         return self.scope.expression(name, item, ["s"])
 
     def gradient(self, graph: Expr) -> list[Expr]:

@@ -1,0 +1,158 @@
+"""The command line. Bad input exits with 2 and one message; a failed notebook exits with 1."""
+
+import argparse
+import re
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from piim import export
+from piim.errors import AccuracyWarning, ProblemError
+from piim.files import load
+from piim.refine import solve
+from piim.solution import Solution
+
+PICTURES = ".png", ".pdf", ".svg"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ProblemError(f"{message}; see `{self.prog} --help`")
+
+
+def _parser() -> _Parser:
+    parser = _Parser(prog="piim", description="Poisson problems with jumps across an interface.")
+    commands = parser.add_subparsers(required=True, metavar="{solve,reproduce}")
+
+    one = commands.add_parser("solve", help="solve the problem in a TOML file")
+    one.set_defaults(run=_solve)
+    one.add_argument("file", metavar="FILE", help="the problem")
+    size = one.add_mutually_exclusive_group(required=True)
+    size.add_argument("-n", type=_cells, help="cells along x, or along each axis as in 64x128")
+    size.add_argument(
+        "--tol", type=float, metavar="T", help="refine until the max error is below T max|u|"
+    )
+    one.add_argument("-o", "--out", help="save the solution as " + ", ".join(export.WRITERS))
+    one.add_argument("--plot", metavar="PNG", help="save a picture as " + ", ".join(PICTURES))
+
+    paper = commands.add_parser("reproduce", help="make the paper's tables and figures")
+    paper.set_defaults(run=_reproduce)
+    paper.add_argument(
+        "--out",
+        type=Path,
+        default=Path(),
+        metavar="DIR",
+        help="where tables/ and figures/ go (default: here)",
+    )
+    paper.add_argument(
+        "--only",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="run this notebook only; may be repeated",
+    )
+
+    for command in one, paper:
+        command.add_argument(
+            "-p",
+            "--parameter",
+            nargs=2,
+            action="append",
+            default=[],
+            metavar=("NAME", "VALUE"),
+            help="set a parameter; may be repeated",
+        )
+    return parser
+
+
+def _cells(text: str) -> int | list[int]:
+    if not re.fullmatch(r"[0-9]{1,18}([x×,][0-9]{1,18})*", text):
+        raise argparse.ArgumentTypeError(f"needs a count of cells, as 128 or 64x128, not {text!r}")
+    counts = [int(count) for count in re.split("[x×,]", text)]
+    return counts if len(counts) > 1 else counts[0]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    for i in range(2, len(words)):
+        if words[i - 2] in ("-p", "--parameter"):  # or argparse takes -pi and -1e-3 for options
+            words[i] = " " + words[i]
+    if hasattr(sys.stdout, "reconfigure"):  # not every console has × and Γ
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        options = _parser().parse_args(words)
+        return options.run(options, {name: value.strip() for name, value in options.parameter})
+    except ProblemError as error:
+        return _fail(error, 2)
+    except MemoryError:
+        return _fail("out of memory; choose a smaller grid", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"piim: error: {message}", file=sys.stderr)
+    return status
+
+
+def _solve(options: argparse.Namespace, parameters: dict[str, str]) -> int:
+    out = None if options.out is None else export.destination(options.out, export.WRITERS)
+    picture = None if options.plot is None else export.destination(options.plot, PICTURES)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", AccuracyWarning)
+        warnings.showwarning = _show_warning
+        problem = load(options.file).with_parameters(**parameters)
+        start = time.perf_counter()
+        solution = solve(problem, options.n, tol=options.tol)
+        for label, text in _summary(solution, time.perf_counter() - start).items():
+            print(f"{label:16}{text}")
+        if out:
+            solution.save(out)
+            print(f"{'saved':16}{out}")
+        if picture:
+            _save_picture(solution, picture)
+            print(f"{'saved':16}{picture}")
+    return 0
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    print(f"piim: warning: {message}", file=sys.stderr)
+
+
+def _summary(solution: Solution, seconds: float) -> dict[str, str]:
+    count = solution.iterations
+    rows = {
+        "grid": f"{solution._grid} cells",
+        "time": f"{seconds:.3f} s" + f", {count} fast solves" * (count > 1),
+        "u": f"from {solution.u.min():.10g} to {solution.u.max():.10g}",
+    }
+    if solution.error_estimate is not None:
+        rows["error estimate"] = f"{solution.error_estimate:.2e} of max |u|"
+    if solution._data.exact:
+        errors = solution.errors()
+        rows["error"] = f"max {errors.max:.2e}, relative l2 {errors.relative_l2:.2e}"
+    return rows
+
+
+def _save_picture(solution: Solution, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from piim.plotting import panels
+
+    figure = Figure()  # without pyplot, which would look for a screen
+    solution.plot(panels(solution.u.ndim, figure))
+    with export.refusing(path), export.atomic(path) as temporary:
+        figure.savefig(temporary, dpi=200, bbox_inches="tight")
+
+
+def _reproduce(options: argparse.Namespace, parameters: dict[str, str]) -> int:
+    from piim.reproduce import NotebookError, reproduce
+
+    try:
+        reproduce(options.out, options.only, parameters)
+    except NotebookError as error:
+        return _fail(error, 1)
+    return 0

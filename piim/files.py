@@ -1,0 +1,109 @@
+"""Problem files in TOML, and the arrays that they name. A file is data: nothing in it is run."""
+
+import inspect
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from piim.curve import Curve
+from piim.errors import ProblemError
+from piim.problem import DEFAULTS, Problem
+from piim.readers import read_array, read_text
+from piim.sampled import Sampled
+from piim.scope import require_keys, shown
+
+FORMAT = 1
+MAX_PROBLEM = 2**20  # bytes
+
+
+def load(path: str | PathLike[str]) -> Problem:
+    """Read a problem from a TOML file whose keys are the arguments of `Problem`.
+
+    With the key `solution` they are those of `Problem.from_solution`. Paths in the file are
+    relative to the file.
+    """
+    if not isinstance(path, str | PathLike):
+        raise ProblemError(f"path: needs the name of a problem file, not {shown(path)}")
+    path = Path(path)
+    try:
+        return _problem(_toml(read_text(path, MAX_PROBLEM)), path.parent)
+    except ProblemError as error:
+        raise ProblemError(f"{path}: {error}") from None
+
+
+def _problem(entries: dict[str, Any], folder: Path) -> Problem:
+    version = entries.pop("format", FORMAT)
+    if type(version) is not int or version != FORMAT:
+        raise ProblemError(
+            f"format: this version of piim reads format {FORMAT}, not {shown(version)}"
+        )
+    keys = [*DEFAULTS, "solution"]
+    require_keys("top level", entries, [*keys, "format"])
+    for name, entry in entries.items():  # the commonest slip in TOML
+        for key in entry.keys() & keys if isinstance(entry, dict) else ():
+            raise ProblemError(
+                f"{name}.{key}: {key} is a key of the problem itself; move it above the first [table]"
+            )
+    if "domain" not in entries:
+        raise ProblemError("domain: is missing; add a line such as domain = [[-1, 1], [-1, 1]]")
+    arguments = {
+        name: entry if name == "parameters" else _resolved(name, entry, folder)
+        for name, entry in entries.items()
+    }
+    if "solution" not in arguments:
+        return Problem(**arguments)
+    for name in arguments.keys() - inspect.signature(Problem.from_solution).parameters.keys():
+        raise ProblemError(
+            f"{name}: follows from `solution`; remove it, or call the solution `exact`"
+        )
+    return Problem.from_solution(**{"interface": None, **arguments})
+
+
+def _toml(text: str) -> dict[str, Any]:
+    if re.search(r"""^\s*\[*(?:[\w\-"' \t]+\.){50}""", text, re.MULTILINE):
+        raise ProblemError("a key has too many parts")  # tomllib's time is quadratic in them
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ProblemError("is nested too deeply") from None
+    except ValueError as error:
+        at = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1 if at else -1].strip()
+        hint = 'formulas need straight quotes, as in source = "2*x"'
+        if re.search(r"=\s*[-+]?\d+,\d", line):
+            hint = "if this is a decimal comma, write a point, as in 0.5"
+        elif re.match(r"[xyz]\+|\*", line) or re.search(r"[{,.]\s*[xyz]\+\s*[=\].]", line):
+            hint = 'a key with + or * needs quotes, as in "x+"'
+        elif not re.search(r"Invalid value|Expected newline|Unclosed", str(error)):
+            hint = ""
+        raise ProblemError(
+            f"is not valid TOML: {error}: {line[:80]!r}" + f"; {hint}" * bool(hint)
+        ) from None
+
+
+def _resolved(name: str, entry: Any, folder: Path) -> Any:
+    """An entry with each table that stands for a `Sampled` or a `Curve` replaced by it."""
+    if not isinstance(entry, dict) or name.count(".") > 3:
+        return entry
+    if name == "interface":
+        require_keys(name, entry, ["x", "y", "points", "samples"])
+    kind = next((key for key in ("samples", "points") if key in entry), None)
+    if kind is None and name != "interface":
+        return {key: _resolved(f"{name}.{key}", each, folder) for key, each in entry.items()}
+    if entry.keys() == {"x", "y"}:
+        return Curve(entry["x"], entry["y"])
+    if kind is None or len(entry) > 1 or (kind == "points" and name != "interface"):
+        forms = "x and y, or points, or samples" if name == "interface" else "samples"
+        raise ProblemError(f"{name}: needs {forms} alone, not {shown(sorted(entry))}")
+    source = entry[kind]
+    try:
+        values = (
+            read_array(folder / source, kind == "points") if isinstance(source, str) else source
+        )
+        return Sampled(values) if kind == "samples" else Curve.through(values)
+    except ProblemError as error:
+        raise ProblemError(
+            f"{name}: {source if isinstance(source, str) else kind}: {error}"
+        ) from None
