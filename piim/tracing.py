@@ -14,7 +14,7 @@ import numpy as np
 
 from piim.expression import COORDINATES, Expr, walk, wrap
 from piim.field import Context, Field
-from piim.sampled import Opaque, opaque
+from piim.sampled import opaque
 
 PROBES = 32
 
@@ -24,15 +24,16 @@ def trace(name: str, function: Callable[..., Any], box: Sequence[tuple[float, fl
     low, high = np.array(box).T[..., None]
     scattered = np.outer(np.sqrt([2, 3, 5])[: len(box)], 1 + np.arange(PROBES)) % 1
     points = low + (high - low) * scattered
+    by_values, context = opaque(name, function, len(box)), Context(tuple(box), {})
+    values = Field(name, by_values, context)(*points)
     with np.errstate(all="ignore"):  # a probe may lie on the side that the field is not for
-        values = Opaque(name, function)(*points)
         size = np.max(abs(values), where=np.isfinite(values), initial=0)
         with suppress(Exception):  # whatever it does with a symbol, it has worked on numbers
             graph = wrap(function(*COORDINATES[: len(box)]))
-            traced = Field(name, graph, Context(tuple(box), {}))(*points)
+            traced = Field(name, graph, context)(*points)
             if np.allclose(traced, values, rtol=1e-9, atol=1e-9 * size, equal_nan=True):
                 return graph
-    return opaque(name, function, len(box))
+    return by_values
 
 
 def _flatten(root: Expr) -> tuple[Any, ...]:
