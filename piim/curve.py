@@ -21,7 +21,7 @@ from piim.expression import Expr, Function, X, Y, apply, differentiate, substitu
 from piim.field import Context, Field
 from piim.lattice import bases
 from piim.outline import MOST, Outline, require_loop
-from piim.sampled import Opaque, real_array
+from piim.sampled import real_array
 from piim.spline import TURN, Spline, fractions, parametrise
 from piim.taylor import Array, Taylor, coefficients, value
 
@@ -50,7 +50,7 @@ class Curve:
         chords = np.hypot(*np.diff(loop, axis=0).T)
         knots, degree = parametrise(loop)
         x, y, shift = (
-            apply(Spline.through(knots, values, chords.sum() / TURN, degree), S)
+            apply(Spline.through(knots, values, chords / np.diff(knots), degree), S)
             for values in (*loop.T, fractions(chords) - knots)
         )
         curve = cls(x, y)
@@ -66,10 +66,8 @@ class Curve:
         self, to_expression: Callable[[str, Any], Expr], context: Context
     ) -> tuple[Expr, Expr]:
         """ψ and s, as functions of x and y."""
-        if len(context.box) != 2:
-            raise ProblemError("interface: a Curve needs a domain with 2 axes; in 3-D give ψ")
         c = [
-            item if self._points else _coordinate(f"interface.{axis}", item, to_expression)
+            item if self._points else _coordinate(f"interface.{axis}", item, to_expression, context)
             for axis, item in zip("xy", self._xy, strict=True)
         ]
         path = _Path(c, max(1000, 2 * self._points), context)
@@ -100,16 +98,18 @@ def _loop(points: Array) -> Array:
     return np.vstack([points[:-1] if repeated else points, points[:1]])
 
 
-def _coordinate(name: str, item: Any, to_expression: Callable[[str, Any], Expr]) -> Expr:
+def _coordinate(
+    name: str, item: Any, to_expression: Callable[[str, Any], Expr], context: Context
+) -> Expr:
     """x or y in terms of s. A callable that cannot be traced gives way to a fine spline."""
     expression = to_expression(name, item)
     if not (callable(item) and any(isinstance(node.op, Function) for node in walk(expression))):
         return expression
     s = np.linspace(0, TURN, 4097)
-    values = Opaque(name, item)(s)
+    values = Field(name, substitute(expression, {"s": X}), context)(s)
     require_loop(name, s, values[None])
-    speed = abs(np.diff(values)).sum() / 4 or 1.0  # exact for a circle
-    return apply(Spline.through(s, np.append(values[:-1], values[0]), speed), S)
+    speeds = np.full(4096, abs(np.diff(values)).sum() / 4 or 1.0)  # exact for a circle
+    return apply(Spline.through(s, np.append(values[:-1], values[0]), speeds), S)
 
 
 class _Path:

@@ -41,7 +41,7 @@ class Lattice:
     def on_mesh(self, mesh: Sequence[Array], orders: Sequence[int]) -> Array:
         """One partial derivative on an open mesh, an axis at a time."""
         t = [self._position(x.ravel(), axis) for axis, x in enumerate(mesh)]
-        piece = _Piece(self, t)
+        piece = _Piece(self, t, any(orders))
         out, starts = piece.values, piece.centred(piece.t, piece.width)
         for axis, (start, width) in enumerate(zip(starts, piece.width, strict=True)):
             rows = weights(piece.t[axis] - start, width, orders[axis], 0)[0].T
@@ -52,7 +52,7 @@ class Lattice:
         if piece.straddles is not None:
             near = np.nonzero(piece.straddles[np.ix_(*starts)])
             points = np.array([each[i] for each, i in zip(piece.t, near, strict=True)])
-            for some, start, width in piece.one_sided(points, any(orders)):
+            for some, start, width in piece.one_sided(points):
                 taylor = piece.taylor(points[:, some], start, width, orders, 0)
                 out[tuple(i[some] for i in near)] = taylor.ravel()
         return out / np.prod(self.step ** np.array(orders))
@@ -68,8 +68,8 @@ class Lattice:
         keys[~np.isfinite(points).all(axis=0)] = -1
         for key in np.unique(keys[keys >= 0]):
             members = np.flatnonzero(keys == key)
-            piece = _Piece(self, t[:, members])
-            for some, start, width in piece.windows(any(orders) or degree > 0):
+            piece = _Piece(self, t[:, members], any(orders) or degree > 0)
+            for some, start, width in piece.windows():
                 here = np.array(piece.t)[:, some]
                 c[..., members[some]] = piece.taylor(here, start, width, orders, degree)
         return c / np.prod(self.step ** np.array(orders))
@@ -90,12 +90,17 @@ Windows = Iterator[
 class _Piece:
     """The part of a lattice that some points' windows can reach, with positions of its own."""
 
-    def __init__(self, lattice: Lattice, t: Any) -> None:
+    def __init__(self, lattice: Lattice, t: Any, derivatives: bool) -> None:
         margin = WIDTH // 2 if lattice.region is None else NARROW[0] + REACH
         index = []
         for each, size in zip(t, lattice.shape, strict=True):
             first = np.clip(int(each.min()) - margin, 0, max(size - WIDTH, 0))
-            index.append(np.arange(first, min(max(int(each.max()) + margin + 1, WIDTH), size)))
+            stop = min(max(int(each.max()) + margin + 1, WIDTH), size)
+            # Values on a wall come from that wall alone, so that periodic walls agree.
+            if not derivatives and each[0] in (0, size - 1) and not np.ptp(each):
+                first, stop = int(each[0]), int(each[0]) + 1
+            index.append(np.arange(first, stop))
+        self.derivatives = derivatives
         self.t = [each - i[0] for each, i in zip(t, index, strict=True)]
         self.values = lattice.fetch(index)
         self.width = np.minimum(WIDTH, self.values.shape)
@@ -105,7 +110,7 @@ class _Piece:
         # A node on Γ may hold either side's value, so a node is foreign unless the points a
         # little before and after it, in a direction that no common Γ takes, are on the own side.
         self.foreign = np.zeros(self.values.shape, bool)
-        for nudge in np.outer([-0.01, 0.01], [1, 0.618, 0.414][: len(t)]):
+        for nudge in np.outer([-0.01, 0.01], [1, 0.618, 0.414][: len(t)] * (self.width > 1)):
             ticks = zip(index, nudge, lattice.shape, lattice.step, lattice.low, strict=True)
             mesh = np.ix_(*((i + d).clip(0, size - 1) * h + low for i, d, size, h, low in ticks))
             self.foreign |= np.logical_not(lattice.region(*mesh))
@@ -121,24 +126,24 @@ class _Piece:
             for each, w, size in zip(t, width, self.values.shape, strict=True)
         ]
 
-    def windows(self, derivatives: bool) -> Windows:
+    def windows(self) -> Windows:
         """A window for each of the piece's scattered points."""
         t, start = np.array(self.t), np.array(self.centred(self.t, self.width))
         left = np.ones(t.shape[1], bool)
         if self.straddles is not None:
             near = np.flatnonzero(self.straddles[tuple(start)])
-            for some, first, width in self.one_sided(t[:, near], derivatives):
+            for some, first, width in self.one_sided(t[:, near]):
                 left[near[some]] = False
                 yield near[some], first, width
         yield np.flatnonzero(left), start[:, left], self.width
 
-    def one_sided(self, t: Array, derivatives: bool) -> Windows:
+    def one_sided(self, t: Array) -> Windows:
         """The nearest window on the own side, for the points whose centred one is far rougher."""
         from scipy.ndimage import distance_transform_cdt
 
         node = np.rint(t).astype(int).clip(0, np.array(self.values.shape)[:, None] - 1)
         own_sample = (node == t).all(axis=0) & ~self.foreign[tuple(node)]
-        left = np.flatnonzero(derivatives | ~own_sample)
+        left = np.flatnonzero(self.derivatives | ~own_sample)
         for size in NARROW:
             width = np.minimum(size, self.width)
             if not left.size or (spoilt := _largest(self.foreign, width)).all():
@@ -156,7 +161,8 @@ class _Piece:
         """The highest differences that the narrow windows hold, in them and in the centred ones."""
         own = 1e-14 * abs(self.values[tuple(start)])  # below this, all is round-off
         across = np.zeros(own.shape)
-        for axis, order in enumerate(np.diag(width - 1)):
+        for axis in np.flatnonzero(width > 1):
+            order = np.diag(width - 1)[axis]
             steps = abs(np.diff(self.values, order[axis], axis))
             own = np.maximum(own, _largest(steps, width - order)[tuple(start)])
             across = np.maximum(across, _largest(steps, self.width - order)[tuple(centred)])
@@ -188,7 +194,7 @@ def _largest(values: Array, width: Array) -> Array:
 
 
 def weights(t: Array, width: int, order: int, degree: int) -> Array:
-    """w[k, j, n]: the Taylor coefficients at t[n] of a derivative of node j's Lagrange polynomial."""
+    """w[k, j, n]: the series about t[n] of a derivative of node j's Lagrange polynomial."""
     c = np.zeros((order + degree + 1, width, len(t)))
     c[0] = 1
     for i in range(width):  # multiply by (t − i)/(j − i), unless j is i
@@ -208,7 +214,7 @@ def bases(*args: Any) -> list[Array]:
     return [each[:1] if shared else each for each in starts]
 
 
-def compose(c: Array, args: Sequence[Any], units: Sequence[float] | Array) -> Taylor:
+def compose(c: Array, args: Sequence[Any], units: Sequence[Array] | Array) -> Taylor:
     """Σ c[i, j, …] δ₁ⁱ δ₂ʲ …, where δ is an argument less its first term, over its unit."""
     degree, shape = len(c) - 1, next(a.c.shape[1:] for a in args if isinstance(a, Taylor))
     steps = [

@@ -1,4 +1,4 @@
-"""A closed curve c(s) as a fine polygon: which points it encloses, and where it is nearest to them."""
+"""A closed curve c(s) as a fine polygon: what it encloses, and its nearest points."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Outline:
         self.grain = np.finfo(float).eps * abs(self.vertices).max()
         self._tree = KDTree(self.vertices[:, :-1].T, balanced_tree=False)
 
-        # Inside is by the even-odd rule, so the outward side changes where the curve crosses itself.
+        # By the even-odd rule, the outward side changes where the curve crosses itself.
         middle, across = self.vertices[:, :-1] + sides / 2, 0.03 * sides[::-1] * [[1], [-1]]
         right, left = (self.encloses(*(middle + k * across)) for k in (1, -1))
         if self.lengths[right != left].sum() <= self.lengths.sum() / 2:
@@ -54,8 +54,13 @@ class Outline:
         return np.searchsorted(self.s[1:-1], s, side="right")
 
     def outward(self, s: Array) -> Array:
-        """1 where the outside is on the curve's right, and −1 where it is on its left."""
-        return self._outward[self._side(s)]
+        """1 where the outside is on the curve's right, and −1 where it is on its left.
+
+        Where c′ vanishes or blows up, series in s are lost to round-off. NaN there leaves Γ with
+        no normal, so the solver expands about other points, and warns.
+        """
+        pace = np.hypot(*self.trace(s, 1)) * TURN / self.lengths.sum()
+        return np.where((pace > 1e-6) & (pace < 1e3), self._outward[self._side(s)], np.nan)
 
     def encloses(self, x: Array, y: Array) -> Array:
         """Whether an odd number of sides lie to the right. On a mesh, each row is cut once."""

@@ -1,4 +1,4 @@
-"""Fields that are known by their values alone: arrays of samples, and callables that resist tracing.
+"""Fields known by their values alone: arrays of samples, and callables that resist tracing.
 
 Both give their values on a `Lattice`, and their derivatives are those of its interpolant. The
 lattice for derivatives has about two steps to a cell of the grid. A finer one would magnify
@@ -68,12 +68,12 @@ class Sampled:
 
 
 def opaque(name: str, function: Callable[..., Any], dimension: int) -> Expr:
-    """The field of a callable that takes only numbers or arrays."""
-    return apply(_Derivative(Opaque(name, function), (0,) * dimension), *COORDINATES[:dimension])
+    """The field of a callable that takes numbers or arrays, but neither symbols nor series."""
+    return apply(_Derivative(_Opaque(name, function), (0,) * dimension), *COORDINATES[:dimension])
 
 
 @dataclass(frozen=True, eq=False)
-class Opaque:
+class _Opaque:
     name: str
     function: Callable[..., Any]
 
@@ -83,12 +83,10 @@ class Opaque:
         flat = points.reshape(len(points), -1)
         try:
             values = self.function(*flat.copy())
-            whole = np.shape(values) == flat.shape[1:]
+            whole = np.shape(values) == flat.shape[1:]  # not so for a norm of all points at once
         except Exception:
             whole = False
         values = real_array(self.name, values if whole else self._one_by_one(flat))
-        if values.size != flat.shape[1]:
-            raise ProblemError(f"{self.name}: the function must return one number for each point")
         return values.reshape(points.shape[1:])
 
     def _one_by_one(self, points: Array) -> list[Any]:
@@ -96,17 +94,17 @@ class Opaque:
         values, failures = [], 0
         for point in points.T.tolist():
             try:
-                values.append(np.asarray(self.function(*point)).item())
+                value = np.asarray(self.function(*point)).item()
             except Exception as error:
-                values.append(np.nan)
-                failures += 1
-                if failures == points.shape[1] or not isinstance(
-                    error, ValueError | ArithmeticError
-                ):
+                value = np.nan
+                failures += "math domain" not in str(error)
+                numerical = isinstance(error, ValueError | ArithmeticError)
+                if not numerical or failures == points.shape[1]:
                     raise ProblemError(
                         f"{self.name}: the function must give one real number at {place(point)}, "
                         f"but there was a {type(error).__name__}: {error}"
                     ) from error
+            values.append(np.nan if isinstance(value, complex) else value)
         return values
 
     def _lattice(self, context: Context, spacing: float | None) -> Lattice:
@@ -127,7 +125,7 @@ class Opaque:
 class _Derivative(Function):
     """A partial derivative of such a field. Orders of zero give the field itself."""
 
-    source: Sampled | Opaque
+    source: Sampled | _Opaque
     orders: tuple[int, ...]
 
     def __call__(self, context: Context, *args: Any) -> Any:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,28 +23,36 @@ WING = 5  # values on either side of a point, from which a series is found
 class Spline(Function):
     """A derivative of one coordinate of such a curve."""
 
-    pieces: Any  # SciPy's BSpline
-    speed: float  # the curve's length for each unit of the parameter, roughly
+    pieces: Any  # SciPy's PPoly
+    speeds: Array = field(compare=False)  # of the whole curve along each piece, roughly
     order: int = 0
 
     @staticmethod
-    def through(knots: Array, values: Array, speed: float, degree: int = DEGREE) -> Spline:
-        return Spline(_periodic(knots, values, degree), speed)
+    def through(knots: Array, values: Array, speeds: Array, degree: int = DEGREE) -> Spline:
+        return Spline(_periodic(knots, values, degree), speeds)
 
-    def __call__(self, context: Context, s: Any) -> Any:
-        if not isinstance(s, Taylor):
-            return self.pieces(s, self.order)
-        # Where points are much closer than the grid's nodes, the spline's own high derivatives
-        # hold little but their round-off. Differences on the scale of a cell leave that out.
-        step = min((context.spacing or np.inf) / self.speed / 3, TURN / 200)
-        values = self.pieces(np.add.outer(step * np.arange(-WING, WING + 1), bases(s)[0]))
-        matrix = weights(np.array([WING]), 2 * WING + 1, self.order, s.degree)[..., 0]
-        c = np.tensordot(matrix, values - values[WING], 1) / step**self.order
+    def __call__(self, context: Context, *args: Any) -> Any:
+        series = isinstance(args[0], Taylor)
+        if not series and not (self.order and context.spacing):
+            return self.pieces(args[0], self.order)
+        # Where points are much closer than the grid's nodes, the spline's own derivatives magnify
+        # their last digits. Differences in steps of one cell do not.
+        s, degree = (bases(*args)[0], args[0].degree) if series else (args[0], 0)
+        speed = self.speeds[np.searchsorted(self.pieces.x[1:-1], s)]
+        step = np.minimum((context.spacing or np.inf) / speed, TURN / 50)
+        values = self.pieces(s + np.multiply.outer(np.arange(-WING, WING + 1), step))
+        c = np.tensordot(_differences(self.order, degree), values - values[WING], 1)
         c[0] += 0 if self.order else values[WING]
-        return compose(c, [s], [step])
+        c /= step**self.order
+        return compose(c, args, [step]) if series else c[0]
 
     def partial(self, node: Expr, index: int) -> Expr:
         return apply(replace(self, order=self.order + 1), *node.args)
+
+
+@cache
+def _differences(order: int, degree: int) -> Array:
+    return weights(np.array([WING]), 2 * WING + 1, order, degree)[..., 0]
 
 
 def fractions(lengths: Array) -> Array:
@@ -83,8 +93,9 @@ def parametrise(loop: Array) -> tuple[Array, int]:
 
 def _periodic(knots: Array, values: Array, degree: int) -> Any:
     """The periodic spline through values whose last repeats the first."""
-    from scipy.interpolate import make_interp_spline
+    from scipy.interpolate import PPoly, make_interp_spline
 
     spline = make_interp_spline(knots, values, degree, bc_type="periodic")
-    spline.extrapolate = "periodic"
-    return spline
+    # As plain polynomials, the pieces are several times quicker to look up and to evaluate.
+    c = [spline(knots[:-1], k) / math.factorial(k) for k in range(degree, -1, -1)]
+    return PPoly(c, knots, extrapolate="periodic")
