@@ -26,6 +26,7 @@ class Band:
     local: Array  # for its columns, the points at which D is needed
     patch: Array  # and the patches to take it from
     matrix: coo_array
+    links: Array  # pairs of patches that serve the two ends of one link across Γ
 
     @staticmethod
     def build(patches: Patches, plus: Array, operator: stencil.Operator, block: Block) -> Band:
@@ -71,14 +72,15 @@ class Band:
 
         points = grid.points(index + corner)
         patch = patches.nearest(points)
-        own, other = passage(patches, patch[row], wanted, patch[column], side[band][column])
+        home, away = links = np.array([patch[row], patch[column]])
+        own, other = passage(patches, home, wanted, away, side[band][column])
         extra = np.flatnonzero(other)  # these take D from the centre's patch, in columns of their own
-        points, patch = np.hstack([points, points[:, column[extra]]]), np.append(patch, patch[row[extra]])
+        points, patch = np.hstack([points, points[:, column[extra]]]), np.append(patch, home[extra])
         column = np.append(column, np.arange(len(band), len(patch)))
         row = (inside.cumsum() - 1)[np.append(row, row[extra])]
         entries = np.append(weight * own, weight[extra] * other[extra])
         matrix = coo_array((entries, (row, column)), shape=(inside.sum(), len(patch)))
-        return Band(tuple(index[:, inside] + corner), patches.local(points, patch), patch, matrix)
+        return Band(tuple(index[:, inside] + corner), patches.local(points, patch), patch, matrix, links[:, home < away])
 
     def correct(self, jumps: Jumps, b: Array) -> None:
         """Move the shortfall to the right-hand side b."""

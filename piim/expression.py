@@ -92,6 +92,8 @@ def _simplify(op: Any, a: Expr, b: Expr) -> Expr | None:
     if op is np.multiply:
         if b.number is not None:
             return apply(op, b, a)
+        if a is b and a.op is np.sqrt:  # so that r² has derivatives at r = 0
+            return a.args[0]
         if a.number in (0, 1):
             return b if a.number else a
         if a.number is not None and b.op is op and b.args[0].number is not None:

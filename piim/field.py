@@ -90,6 +90,25 @@ class Field:
             raise ProblemError(f"{self.name}: is {kind} at {point}, where a finite value is needed")
 
 
+class Derived(Field):
+    """A field that piim derived. Its formula can be 0/0 where the user's was sound, as is the
+    Laplacian of cos r at r = 0. There it takes its limit, if it has one."""
+
+    def __call__(self, *coordinates: Any) -> Any:
+        values = super().__call__(*coordinates)
+        if not isinstance(values, np.ndarray) or not np.isnan(values).any():
+            return values
+        values, *axes = (a.copy() for a in np.broadcast_arrays(values, *coordinates))
+        holes = np.isnan(values)
+        step = np.ptp(self.context.box, axis=1) * np.array([0.6, 0.8, 0.5])[: len(axes)]
+        shifts = step[:, None, None] * np.array([[1e-7], [-1e-7], [2e-7], [1e-2]])
+        a, b, c, far = super().__call__(*(np.array([x[holes] for x in axes])[:, None] + shifts))
+        with np.errstate(all="ignore"):
+            settled = abs(a - b) + abs(a - c) <= 1e-3 * np.fmax(abs(far), abs(a)) + 1e-12
+            values[holes] = np.where(settled, (a + b) / 2, np.nan)
+        return values
+
+
 _BRANCHES = STEPS | {np.where, np.absolute, np.arctan2}
 
 Pair = tuple[Field, Field]  # minus, then plus, so that a node's side is an index

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,22 +17,22 @@ from piim import cauchy
 from piim.cauchy import DEGREE
 from piim.interface import Patches
 from piim.interpolation import outer, windows
-from piim.polynomials import differentiation, monomials
+from piim.polynomials import differentiation, exponents, monomials
 from piim.taylor import Array
 from piim.work import blocks, each
 
-NEIGHBOURS = {2: 12, 3: 72}  # enough for 8 rows of patches each way, which degree 7 needs
+NEIGHBOURS = {2: 12, 3: 110}  # degree 7 needs 8 rows of patches each way, and a few more calm it
 WINDOW = 5  # nodes per axis: the fewest on which no harmonic polynomial of degree 7 vanishes
 BLOCK = 64
-import os
-RHO, RIDGE, TURN, WRHO = eval(os.environ.get("FIT", "1.5, 1e-9, 2.5, 1.0"))
+GAIN = 35  # how much a fit may magnify a ripple in q; with more, GMRES slows where Γ meets a wall
 
 
 @cache
 def harmonics(dimension: int) -> Array:
-    """A basis of the harmonic polynomials, in columns."""
+    """A basis of the harmonic polynomials, in columns: (k + 1)² of degree up to k in 3-D."""
     basis = np.hstack(cauchy.on_plane(dimension)[:2])
-    return basis / abs(basis).max(axis=0)
+    degrees = exponents(dimension, DEGREE).sum(axis=1)[abs(basis).argmax(axis=0)]
+    return (basis / abs(basis).max(axis=0))[:, degrees.argsort(kind="stable")]
 
 
 def slopes(points: Array, directions: Array) -> Array:
@@ -55,7 +56,7 @@ class JumpFit:
         grid = patches.grid
         basis, count = harmonics(grid.dimension), min(NEIGHBOURS[grid.dimension], len(patches))
         # Distances count cells, and the turn of the normal too, which keeps facing sheets apart.
-        places = np.hstack([patches.wrapped(patches.base) / grid.h, TURN * (1 + patches.normal.T)])
+        places = np.hstack([patches.wrapped(patches.base) / grid.h, 2.5 * (1 + patches.normal.T)])
         stretch = np.append(grid.h / grid.spacing, np.ones(grid.dimension))
         periods = np.append(patches.periods / grid.h, np.zeros(grid.dimension)) * stretch
         places *= stretch
@@ -68,9 +69,11 @@ class JumpFit:
             local = patches.local(patches.base[:, near], home)
             normal = np.einsum("jin,ink->jnk", patches.frame[:, :, some], patches.normal[:, near])
             rows = np.concatenate([monomials(local, DEGREE), slopes(local, normal)], axis=2).transpose(1, 2, 0)
-            # Each row is weighted by the inverse of its truncation error.
-            weights = np.tile((1 + (distance[some] / RHO) ** 2) ** -4, 2)[:, None]
-            inverse = _least_squares(rows @ basis * weights.mT) * weights
+            # Rows count by the inverse of their truncation error. Those of the jump count far more,
+            # or on a curved Γ the fit would trade the jump away to follow a ripple in q.
+            closeness = (4 + distance[some] ** 2) ** -4
+            weights = np.hstack([50 * closeness, closeness])[:, None]
+            inverse = _calm_fit(rows @ basis, weights, grid.dimension)
             misfit = np.hstack([jump[near] - jump[home], 0 * near]) - np.einsum("nrk,kn->nr", rows, particular[:, some])
             known[:, some] += basis @ np.einsum("nbr,nr->bn", inverse, misfit)
             matrices[some] = inverse[:, :, count:] * grid.h
@@ -84,12 +87,25 @@ class JumpFit:
         return self.basis @ np.einsum("nbk,nk->bn", self.matrices, q[self.neighbours])
 
 
-def _least_squares(matrices: Array) -> Array:
-    """Pseudo-inverses. A slight ridge settles what a patch with few neighbours leaves open."""
-    count, rows, columns = matrices.shape
-    ridge = np.broadcast_to(RIDGE * np.eye(columns), (count, columns, columns))
-    q, r = np.linalg.qr(np.concatenate([matrices, ridge], axis=1))
-    return np.linalg.solve(r, q[:, :rows].mT)
+def _calm_fit(design: Array, weights: Array, dimension: int) -> Array:
+    """The matrices of weighted least-squares fits, each of the highest degree that is calm.
+
+    Where the neighbours lie to one side, as at a wall or the tip of a bend, a fit of full degree
+    would magnify a ripple in q into a large D nearby, and GMRES would crawl. The columns come by
+    degree, so one QR factorisation holds the fits of all degrees.
+    """
+    count, rows, columns = design.shape
+    ridge = np.broadcast_to(1e-17 * np.eye(columns), (count, columns, columns))  # for too few rows
+    q, r = np.linalg.qr(np.concatenate([design * weights.mT, ridge], axis=1))
+    left, right = np.linalg.inv(r), q[:, :rows].mT * weights
+    around = np.array(list(product((-1.5, 0, 1.5), repeat=dimension))).T
+    probes = monomials(around, DEGREE).T @ harmonics(dimension) @ left
+    chosen = np.ones(count)
+    for degree in range(1, DEGREE + 1):
+        size = 2 * degree + 1 if dimension == 2 else (degree + 1) ** 2
+        gain = np.linalg.norm(probes[:, :, :size] @ right[:, :size, rows // 2 :], axis=2).max(axis=1)
+        chosen[gain <= GAIN] = size
+    return (left * (np.arange(columns) < chosen[:, None, None])) @ right
 
 
 @dataclass(frozen=True)
@@ -113,9 +129,9 @@ class SlopeFit:
         nodes = np.ravel_multi_index(grid.fold(index), grid.shape)
         centre = index.mean(axis=1)
         cells = index[:, :, 0] - centre[:, :1]
-        basis, closeness = harmonics(grid.dimension), (1 + (cells**2).sum(axis=0) / WRHO**2) ** -3
+        basis, closeness = harmonics(grid.dimension), (1 + (cells**2).sum(axis=0)) ** -3
         design = monomials(cells * spacing / grid.h, DEGREE).T @ basis
-        inverse = basis @ _least_squares((design * closeness[:, None])[None])[0] * closeness
+        inverse = basis @ np.linalg.pinv(design * closeness[:, None]) * closeness
         weights = inverse.T @ slopes((position - centre) * spacing / grid.h, patches.normal) / grid.h
         moments, known = np.empty(particular.shape), np.empty(len(patches))
 

@@ -44,16 +44,22 @@ def hidden(data: Data, grid: Grid, plus: Array, psi: Array) -> list[str]:
 
     points, sign = grid.points(index), 2 * plus[tuple(index)] - 1
     low, high = (np.clip(points + k * grid.spacing[:, None], grid.low, grid.high)[:, None] for k in (-0.7, 0.7))
-    noise = 1e3 * grid.grain / grid.h * size[grid.fold(index[:, None] + around)].max(axis=0)
+    scale = size[grid.fold(index[:, None] + around)].max(axis=0)
+    depth = np.zeros(0)  # of ψ at the bottom of each dip, against its size around it
     for step in 0.7 ** np.arange(2, 40 if index.size else 0):
         trials = (points[:, None] + step * around * grid.spacing[:, None, None]).clip(low, high)
         values = sign * data.level.at(trials)
-        points = trials[:, values.argmin(axis=0), np.arange(len(sign))]
-        if (crossed := values.min(axis=0) < -noise).any():
+        points, depth = trials[:, values.argmin(axis=0), np.arange(len(sign))], values.min(axis=0) / scale
+        if depth.min() < -1e3 * grid.grain / grid.h:
             return [
-                f"interface: a part of Γ near {place(points[:, crossed.argmax()])} hides between "
+                f"interface: a part of Γ near {place(points[:, depth.argmin()])} hides between "
                 f"the nodes, so the solution ignores it. {REFINE}"
             ]
+    if (touches := (depth < 1e-5) & ((points > grid.low) & (points < grid.high)).all(axis=0)).any():
+        return [
+            f"interface: ψ touches zero at {place(points[:, touches.argmax()])} without changing "
+            "sign, so the solution has no Γ there. Use a ψ that is negative on one side"
+        ]
     if plus.flat[0] == plus.all() == plus.any() and size.min() > grid.grain / grid.h * size.max():
         side = "plus" if plus.flat[0] else "minus"
         return [
@@ -63,8 +69,8 @@ def hidden(data: Data, grid: Grid, plus: Array, psi: Array) -> list[str]:
     return []
 
 
-def shape(data: Data, patches: Patches) -> list[str]:
-    """Compare Γ's bends with the cells, and each patch with its neighbours."""
+def shape(data: Data, patches: Patches, links: Array) -> list[str]:
+    """Compare Γ's bends with the cells, and the patches that `links` pairs with each other."""
     doubts = [
         f"interface: ∇ψ vanishes on Γ at {place(point)}, as where Γ crosses itself or has a corner, "
         "so the order drops. Separate the branches or round the corner"
@@ -80,20 +86,22 @@ def shape(data: Data, patches: Patches) -> list[str]:
             f"interface: Γ bends at {place(base[:, bend.argmax()])} with a radius of "
             f"{1 / bend.max():.2g} cells, more sharply than the grid resolves. {REFINE}"
         )
-    count = min(2 * grid.dimension + 1, len(patches))
-    home, away = np.arange(len(patches)).repeat(count), patches.nearest(base, count).ravel()
-    turn = np.linalg.norm(normal[:, home] - normal[:, away], axis=0)
+    # On one smooth sheet the normal turns no faster than the curvature says. Most pairs pass at once.
+    turn = np.sqrt(sum((n[links[0]] - n[links[1]]) ** 2 for n in normal))
+    allowed = np.maximum(bend[links[0]], bend[links[1]])
+    odd = np.flatnonzero(turn > 0.02 + allowed / 2)
+    (home, away), turn = links[:, odd], turn[odd]
     offset = patches.offset(base[:, away], home)
     distance = np.linalg.norm(offset, axis=0)
-    # On one smooth sheet the normal turns no faster than the curvature says.
-    abrupt = turn > 0.02 + 2 * distance * np.maximum(bend[home], bend[away])
-    facing = turn > 1.9
+    abrupt = turn > 0.02 + 2 * distance * allowed[odd]
+    # At a corner the two tangent planes meet close by.
+    height = np.maximum(*(abs((offset * normal[:, end]).sum(axis=0)) for end in (home, away)))
+    corner = abrupt & (turn < 1.9) & (height < 2.5 * turn * np.sqrt(abs(1 - turn**2 / 4)))
     # A stencil must not step over a gap. The fits for two materials reach further.
     gap = np.sqrt(grid.dimension) if data.beta[0] == data.beta[1] else 2.5
-    close = abrupt & (distance < gap)
     for found, message in (
-        (close & facing, f"nearly touches itself at {{}}, with less than {gap:.2g} cells between. {REFINE}"),
-        (close & ~facing, "has a corner, a crossing or a bend sharper than a cell near {}, so the order drops. Round a corner; for a bend, raise n"),
+        (abrupt & ~corner & (distance < gap), f"nearly touches itself at {{}}, with less than {gap:.2g} cells between. {REFINE}"),
+        (corner, "has a corner, a crossing or a bend sharper than a cell near {}, so the order drops. Round a corner; for a bend, raise n"),
     ):
         if found.any():
             first = np.flatnonzero(found)[distance[found].argmin()]
@@ -128,4 +136,16 @@ def tame(jumps: Jumps, b: Array) -> list[str]:
     return [
         f"interface: Γ or the data on it (jump, flux or source) change too fast near "
         f"{place(patches.base[:, tails[-1].argmax()])} for this grid, or are not smooth there. {REFINE}"
+    ]
+
+
+def fitted(jumps: Jumps, u: Array) -> list[str]:
+    """The fits for two materials span several cells. Their error is about 100 times their last terms."""
+    patches = jumps.patches
+    last = abs(jumps.polynomials[part(patches.grid.dimension, DEGREE)]).max(axis=0)
+    if 100 * last.max() <= 1e-2 * abs(u).max():
+        return []
+    return [
+        f"coefficient: u changes too fast along Γ near {place(patches.base[:, last.argmax()])} "
+        f"for two materials on this grid. {REFINE}"
     ]

@@ -27,7 +27,7 @@ def covering(data: Data, grid: Grid, block: Block, order: int = 8) -> Iterator[t
         np.array(np.meshgrid(*[each[part] for each in cuts], indexing="ij")).reshape(len(cuts), -1)
         for part in (slice(-1), slice(1, None))
     )
-    return rules(data, low, high, order, 10 ** (-1.5 * order) + 100 * grid.grain / grid.h)
+    return rules(data, low, high, order, 10 ** (-1.6 * order) + 8 * grid.grain / grid.h)
 
 
 def _values(data: Data, pair: Pair, points: Array) -> tuple[Array, Array]:

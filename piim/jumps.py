@@ -46,6 +46,15 @@ class Jumps:
         patch = self.patches.nearest(points)
         return self(self.patches.local(points, patch), patch)
 
+    def seam(self) -> float:
+        """The most that neighbouring patches disagree, a cell from Γ: the error in D, roughly."""
+        patches = self.patches
+        if len(patches) < 3:
+            return 0.0
+        points = np.hstack([patches.base + k * patches.grid.h * patches.normal for k in (-1, 1)])
+        nearby = np.tile(patches.nearest(patches.base, 3).T, 2)
+        return float(np.ptp([self(patches.local(points, each), each) for each in nearby], axis=0).max())
+
 
 def expand_jumps(data: Data, patches: Patches) -> Jumps:
     grid = patches.grid

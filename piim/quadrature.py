@@ -29,8 +29,8 @@ class Rule(NamedTuple):
 def rules(data: Data, low: Array, high: Array, order: int, tolerance: float) -> Iterator[tuple[Rule, Rule]]:
     """Rules for the boxes low[:, n] to high[:, n], and for Γ in them, a few boxes at a time.
 
-    `order` counts Gauss points per axis, and `tolerance` bounds the error of one side's volume as
-    a share of a box. Boxes may be flat along the same axis, as the pieces of a wall are.
+    `order` counts Gauss points per axis, and `tolerance` bounds the error of one side's volume and
+    of Γ's area, as a share of a box. Boxes may be flat along the same axis, as the pieces of a wall are.
     """
     axes = np.flatnonzero((high > low).any(axis=1))
     halves = np.zeros((len(low), 2 ** len(axes), 1))
@@ -40,9 +40,11 @@ def rules(data: Data, low: Array, high: Array, order: int, tolerance: float) -> 
         rough = np.zeros(len(origin), bool)
         for some in blocks(len(origin), 2**16 // order ** len(axes)):
             trials = [_rule(data, low[:, some], high[:, some], axes, count) for count in (order - 1, order)]
+            thickness = (high[axes, some] - low[axes, some]).min(axis=0)
             coarse, fine = (
-                np.bincount(box, weights * data.plus(*points), some.stop - some.start)
-                for (points, weights, box), _ in trials
+                np.bincount(box, weights * data.plus(*points), len(thickness))
+                + np.bincount(surface.box, surface.weights, len(thickness)) * thickness
+                for (points, weights, box), surface in trials
             )
             rough[some] = (abs(fine - coarse) > allowed[origin[some]]) & (depth < DEPTH)
             volume, surface = (

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import ndimage
 
+from piim import oblong
 from piim.data import Data
 from piim.errors import ProblemError, place, warn
 from piim.grid import Grid, memory
@@ -23,7 +24,7 @@ from piim.taylor import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FIRST = 2**8  # cells in the coarsest grid that `tol` tries, about
+FIRST = {2: 16, 3: 8}  # cells along the longest side of the first grid that `tol` tries
 LARGEST = 2**25  # nodes in the finest: 4096² and 256³ fit
 WARY = 2**20  # nodes up to which a doubt about Γ is met with a finer grid
 
@@ -66,56 +67,67 @@ def _shared(fine: Array) -> Array:
 
 def _solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, list[str]]:
     sides = np.ptp(data.box, axis=1)
-    counts = np.maximum(np.round(sides * (FIRST / sides.prod()) ** (1 / len(sides))), 4)
-    grid = Grid.build(data, [int(n) for n in np.minimum(2 ** np.ceil(np.log2(counts)), 4096)] if np.ptp(sides) == 0 else [int(n) for n in np.minimum(counts, 4096)])
-    solution, doubts = solve_on(data, grid, workers)
-    change, slow = None, 0
+    counts = (sides / sides.max() * FIRST[len(sides)]).round().clip(oblong.FEWEST)
+    grid = Grid.build(data, counts.astype(int))
+    solution, change, slow = solve_on(data, grid, workers)[0], None, 0
     while True:
         grid, coarse, earlier = _doubled(grid), solution.u, change
         solution, doubts = solve_on(data, grid, workers)
-        size = abs(solution.u).max()
-        change = abs(_shared(solution.u) - coarse) / (size or 1)
+        size = abs(solution.u).max() or 1
+        change = abs(_shared(solution.u) - coarse) / size
         if earlier is None:
             continue
-        solution.error_estimate = estimate = _estimate(earlier, change)
-        noise = 1e-14 + 4 * grid.grain / sides.min()
-        solution.error_estimate = estimate = max(estimate, noise)
+        least, most = _round_off(data, grid)
+        estimate = max(
+            _estimate(earlier, change),
+            float(solution._jumps.seam() / size / 2),  # errors at Γ come and go from grid to grid
+            min(2 * float(change.max()), most),  # and what may be round-off does not fall at all
+            least,
+        )
+        solution.error_estimate = estimate
         nodes, finer = math.prod(grid.shape), _doubled(grid)
         full = math.prod(finer.shape) > LARGEST or 2 * finer.footprint(data) > memory()
-        if estimate <= tol and (not doubts or nodes >= WARY or full):
+        patient = nodes < WARY and not full
+        if estimate <= tol and not (doubts and patient):
             return solution, doubts
 
-        gain = earlier.max() / (change.max() or noise)
+        gain = max(earlier.max() / (change.max() or least), 1)
         slow = slow + 1 if gain < 20 else 0
-        levels = math.log(LARGEST / nodes, 2**grid.dimension)
-        contrast = max(data.beta) / min(data.beta)
-        if estimate <= noise or (slow and change.max() < noise * min(100 * contrast, 1e6)):
+        hopeless = estimate > tol * gain ** math.log(LARGEST / nodes, 2**grid.dimension)
+        if estimate > tol and (estimate == least or (slow and change.max() < most)):
             reason = "round-off keeps the error from falling further"
-        elif slow >= 2 and (full or (nodes >= WARY and estimate > tol * max(gain, 1) ** levels)):
-            where = place(2 * grid.spacing * np.unravel_index(change.argmax(), change.shape) + grid.low[:, 0])
+        elif slow >= 2 and not patient and (full or hopeless):
+            worst = np.unravel_index(change.argmax(), change.shape)
             reason = (
-                f"the error falls only at order {math.log2(max(gain, 1)):.1f}, because u has a "
-                f"singularity, or a feature too fine for the grid, near {where}"
+                f"the error falls only at order {math.log2(gain):.1f}, because u has a singularity, "
+                f"or a feature too fine for the grid, near {place(grid.points(2 * np.c_[[*worst]])[:, 0])}"
             )
         elif full:
             reason = "a finer grid would pass the size limit of tol; choose a larger n yourself"
         else:
             continue
-        if estimate > tol:
-            doubts.append(f"tol: {tol:.2g} was not reached. The estimated error is {estimate:.2g} on {grid} cells: {reason}")
-        return solution, doubts
+        missed = f"tol: {tol:.2g} was not reached. The estimated error is {estimate:.2g} on {grid} cells"
+        return solution, [*doubts, f"{missed}: {reason}"]
+
+
+def _round_off(data: Data, grid: Grid) -> tuple[float, float]:
+    """The least and the most that round-off leaves in u, relative to max |u|."""
+    least = 1e-14 + 4 * grid.grain / float(np.ptp(data.box, axis=1).min())
+    if data.beta[0] == data.beta[1]:
+        return least, 30 * least
+    return least, 30 * least + 1e-13 * max(grid.cells) + 1e-15 * max(data.beta) / min(data.beta)
 
 
 def _estimate(earlier: Array, change: Array) -> float:
     """The error of the last of three grids, from the two changes between them.
 
     If errors fall by a factor ρ from grid to grid, it is change/(ρ − 1). The ρ last seen is not
-    relied on: a third of it is, and 16 at the most. It is taken node by node, because a
+    relied on: a third of it is, and 8 at the most. It is taken node by node, because a
     singularity, where ρ is small, can hide under a smooth error that is larger elsewhere.
     """
     nearby = ndimage.maximum_filter(earlier, 3)[np.ix_(*(np.arange(n) // 2 for n in change.shape))]
     with np.errstate(all="ignore"):
-        return float(np.max(change / np.fmin(np.maximum(nearby / change / 3, 0.5), 16)))
+        return float(np.max(change / np.fmin(np.maximum(nearby / change / 3, 0.5), 8)))
 
 
 def differences(coarse: Solution, fine: Solution) -> Errors:

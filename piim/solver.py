@@ -37,7 +37,7 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
         band = Band.build(patches, plus, stencil.laplacian(grid.spacing), grid.unknown)
         source.fill(data, grid, plus, u)
         walls.fill(data, grid, plus, u)
-        doubts += guards.shape(data, patches) + consistency.rim(data, patches) + guards.cells(grid)
+        doubts += guards.shape(data, patches, band.links) + consistency.rim(data, patches) + guards.cells(grid)
         if grid.floating:
             consistency.balance(data, grid)
 
@@ -54,6 +54,7 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
                 count = 2
         else:
             jumps, count = materials.solve(data, patches, plus, band, u)
+            doubts += guards.fitted(jumps, u)
 
         if grid.floating:
             u -= mean_of_solution(data, plus, jumps, u)

@@ -1,0 +1,67 @@
+"""Problems with known solutions. SymPy derives their data, so none of it comes from piim."""
+
+import numpy as np
+import sympy as sp
+
+import piim
+
+x, y, z = sp.symbols("x y z", real=True)
+SQUARE, CUBE = [(-1, 1)] * 2, [(-1, 1)] * 3
+
+INSIDE = sp.exp(x / 2) * sp.cos(2 * y) + 3
+OUTSIDE = sp.sin(2 * x + 0.3) * sp.cos(3 * y + 1)
+ELLIPSE = (x - 0.03) ** 2 / 0.36 + (y + 0.02) ** 2 / 0.16 - 1
+BITE = (x - 0.7) ** 2 + 1.3 * (y + 0.6) ** 2 - 0.8  # cuts the walls x+ and y-, obliquely
+SHEET = z - 0.3 * sp.sin(2 * x + 0.2) * sp.cos(y) - 0.1 * y
+
+# Li, SIAM J. Numer. Anal. 35 (1998).
+FLOWER = {
+    "domain": SQUARE,
+    "interface": "hypot(x - c, y - c) - 0.5 - 0.2*sin(5*atan2(y - c, x - c))",
+    "solution": {"minus": "r^2", "plus": "(r^4 - 0.1*ln(2*r))/b"},
+    "coefficient": {"minus": 1, "plus": "b"},
+    "parameters": {"c": "0.02*sqrt(5)", "r": "sqrt(x^2 + y^2)", "b": 1},
+}
+
+
+def manufacture(psi, minus=INSIDE, plus=OUTSIDE, *, domain=SQUARE, beta=(1, 1), walls=None):
+    """`walls` names kinds. Multiples of ψ in the data on Γ show up any error in Γ's position."""
+    axes = (x, y, z)[: len(domain)]
+    u = {"minus": sp.S(minus), "plus": sp.S(plus)}
+    coefficient = dict(zip(u, beta, strict=True))
+    slope = [psi.diff(a) for a in axes]
+    flux = beta[1] * u["plus"] - beta[0] * u["minus"]
+    flux = sum(flux.diff(a) * n for a, n in zip(axes, slope, strict=True))
+
+    def wall(name, kind):
+        if kind == "periodic":
+            return kind
+        axis, sign = axes["xyz".index(name[0])], int(name[1] + "1")
+        return {kind: {side: sign * each.diff(axis) for side, each in u.items()}}
+
+    return piim.Problem(
+        domain,
+        psi,
+        source={s: -coefficient[s] * sum(u[s].diff(a, 2) for a in axes) for s in u},
+        jump=u["plus"] - u["minus"] + 0.7 * psi,
+        flux_jump=flux / sp.sqrt(sum(n**2 for n in slope)) - min(beta) * psi,
+        boundary=u,
+        coefficient=coefficient,
+        walls={name: wall(name, kind) for name, kind in (walls or {}).items()},
+        exact=u,
+    )
+
+
+def insulated(*names):
+    return dict.fromkeys(names, "derivative")
+
+
+def assert_order(ns, errors, order, size):
+    """The fitted slope is at least the order, to within 0.4, and the last error is that small."""
+    assert -np.polyfit(np.log(ns), np.log(errors), 1)[0] > order - 0.4, errors
+    assert errors[-1] < size, errors
+
+
+def assert_converges(problem, ns, size, order=6):
+    table = piim.convergence(problem, ns)
+    assert_order(table.ns, table.max, order, size)
