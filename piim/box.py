@@ -66,13 +66,14 @@ def ends(
             )
         if not 1 / EXTENT <= high - low <= EXTENT:
             raise ProblemError(
-                f"domain.{axis}: its length {high - low:g} is outside {1 / EXTENT:g} to {EXTENT:g}; choose other units"
+                f"domain.{axis}: its length {high - low:g} is outside {1 / EXTENT:g} to "
+                f"{EXTENT:g}; choose other units"
             )
     return box
 
 
 def walls(given: Any, dimension: int) -> Walls:
-    """The low and the high wall of each axis. A wall's own key wins over its axis's, and that over *."""
+    """The low and the high wall of each axis. The key x- wins over x, and x over *."""
     named = table("walls", given)
     keys = [
         [(axis + sign, alias, axis, "*") for sign, alias in zip("-+", aliases, strict=True)]

@@ -17,6 +17,8 @@ from piim.scope import require_keys, shown
 FORMAT = 1
 MAX_PROBLEM = 2**20  # bytes
 
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
+
 
 def load(path: str | PathLike[str]) -> Problem:
     """Read a problem from a TOML file whose keys are the arguments of `Problem`.
@@ -42,9 +44,9 @@ def _problem(entries: dict[str, Any], folder: Path) -> Problem:
     keys = [*DEFAULTS, "solution"]
     require_keys("top level", entries, [*keys, "format"])
     for name, entry in entries.items():  # the commonest slip in TOML
-        for key in entry.keys() & keys if isinstance(entry, dict) else ():
+        for key in (entry.keys() & keys) - entries.keys() if isinstance(entry, dict) else ():
             raise ProblemError(
-                f"{name}.{key}: {key} is a key of the problem itself; move it above the first [table]"
+                f"{name}.{key}: belongs to the problem itself; move it above the first [table]"
             )
     if "domain" not in entries:
         raise ProblemError("domain: is missing; add a line such as domain = [[-1, 1], [-1, 1]]")
@@ -58,11 +60,12 @@ def _problem(entries: dict[str, Any], folder: Path) -> Problem:
         raise ProblemError(
             f"{name}: follows from `solution`; remove it, or call the solution `exact`"
         )
-    return Problem.from_solution(**{"interface": None, **arguments})
+    arguments.setdefault("interface", None)
+    return Problem.from_solution(**arguments)
 
 
 def _toml(text: str) -> dict[str, Any]:
-    if re.search(r"""^\s*\[*(?:[\w\-"' \t]+\.){50}""", text, re.MULTILINE):
+    if _LONG_KEY.search(text):
         raise ProblemError("a key has too many parts")  # tomllib's time is quadratic in them
     try:
         return tomllib.loads(text)

@@ -77,7 +77,7 @@ KEYWORDS = frozenset({"and", "or", "not"})
 _SPELLINGS = {
     **dict.fromkeys("−–‐‑", "-"),
     **dict.fromkeys("×·⋅∙∗", "*"),
-    **{"**": "^", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!=", "π": "pi", "√": "sqrt"},
+    **dict(zip(["**", *"÷≤≥≠π√"], ["^", "/", "<=", ">=", "!=", "pi", "sqrt"], strict=True)),
 }
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _FRACTIONS = "¼-¾⅐-⅞"
@@ -218,9 +218,7 @@ class _Parser:
     def atom(self, token: _Token) -> Expr:
         if token.kind == "number":
             after = self.next
-            if (after.text, after.start) == ("e", token.end) and (
-                self.tokens[self.index + 1].text != "^"
-            ):
+            if after.text == "e" and self.tokens[self.index + 1].text != "^":
                 self.fail(after, "a number's exponent is missing: write 2e-3, or 2*e for 2 times e")
             return self.checked(token, _number(token.text))
         if token.text == "(":
@@ -230,22 +228,25 @@ class _Parser:
         if token.kind != "name":
             self.unexpected(token)
         word = token.text
-        if word in self.known:
-            if self.next.text == "(" and word not in ("x", "y", "z"):
-                self.fail(token, f"{word} is no function: write {word} alone, or {word}*(…)")
-            return self.known[word]
         if word.lower() in FUNCTIONS:
             return self.call(token)
-        if word == "e" or word.lower() == "pi":
-            return CONSTANTS[word.lower()]
+        value = self.known.get(word, CONSTANTS.get("pi" if word.lower() == "pi" else word))
+        if value is None:
+            self.fail(token, f"unknown name {word[:30]!r}; {self.guess(word[:30])}")
+        if self.next.text == "(" and word not in ("x", "y", "z", "pi"):
+            self.fail(token, f"{word} is no function: write {word} alone, or {word}*(…)")
+        return value
+
+    def guess(self, word: str) -> str:
+        """What an unknown name may stand for."""
         names = [*self.known, *CONSTANTS]
         if len(word) < 5 and set(word) <= set(names):
-            self.fail(token, f"unknown name {word!r}; did you mean {'*'.join(word)!r}?")
+            return f"did you mean {'*'.join(word)!r}?"
+        if word.swapcase() in names:
+            return f"did you mean {word.swapcase()!r}?"
         if self.next.text == "(":
-            names = list(FUNCTIONS)
-        elif len(word) > 2:
-            names += [name for name in FUNCTIONS if word.lower().startswith(name)]
-        self.fail(token, f"unknown name {word[:30]!r}; {suggestion(word[:30], names)}")
+            return suggestion(word, FUNCTIONS)
+        return suggestion(word, [*names, *filter(word.lower().startswith, FUNCTIONS)])
 
     def call(self, token: _Token) -> Expr:
         word = token.text.lower()

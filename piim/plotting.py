@@ -56,9 +56,11 @@ def draw_solution(solution: Solution, data: Data, ax: Any = None) -> Any:
             gamma.set_path_effects([withStroke(linewidth=1.9, foreground="black")])
         each.set(xlabel=f"${AXES[shown[0]]}$", ylabel=f"${AXES[shown[1]]}$")
         each.ticklabel_format(scilimits=(-2, 4), useMathText=True)
+        each.locator_params(nbins=5)
         if title:
             each.set_title(title)
-    given[0].figure.colorbar(image, ax=given if len(given) > 1 else given[0], label="$u$")
+    bar = given[0].figure.colorbar(image, ax=given if len(given) > 1 else given[0])
+    bar.set_label("$u$", rotation=0, labelpad=8)
     return ax
 
 
@@ -80,7 +82,8 @@ def _view(solution: Solution, data: Data, across: int) -> tuple[str, list[int], 
     if u.ndim == 3:
         layer = _best_layer(solution.plus, across)
         u, height = u.take(layer, across), [solution.axes[across][layer]]
-        title = f"{AXES[across]} = {round(height[0], 12 - int(np.log10(np.ptp(data.box[across])))) + 0:.6g}"
+        level = height[0] if abs(height[0]) > 1e-12 * np.ptp(data.box[across]) else 0
+        title = f"${AXES[across]}$ = {level:.6g}"
 
     def points(*fractions: Array) -> list[Array]:
         ends = [data.box[axis] for axis in shown]

@@ -115,7 +115,7 @@ class Problem:
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         """The arguments that differ from their defaults."""
-        yield "domain", " × ".join(f"[{low:.9g}, {high:.9g}]" for low, high in self._data.box)
+        yield "domain", ", ".join(f"[{low:.9g}, {high:.9g}]" for low, high in self._data.box)
         for key, item in self._recipe.arguments.items():
             default = DEFAULTS.get(key)
             if key != "domain" and item is not None and not (is_number(item) and item == default):
@@ -127,11 +127,8 @@ class Problem:
         return "\n".join(["Problem", *(f"  {key:{width}}  {text}" for key, text in rows)])
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align: left"'
-        rows = (
-            f"<tr><th {left}>{html.escape(key)}</th><td {left}><code>{html.escape(text)}</code></td></tr>"
-            for key, text in self._rows()
-        )
+        row = "<tr><th {0}>{1}</th><td {0}><code>{2}</code></td></tr>"
+        rows = (row.format('style="text-align: left"', *map(html.escape, r)) for r in self._rows())
         return f"<table><caption>Problem</caption>{''.join(rows)}</table>"
 
 

@@ -16,8 +16,8 @@ from piim import box
 from piim.curve import Curve
 from piim.data import Data
 from piim.errors import ProblemError
-from piim.expression import Expr, Function, apply, differentiate, substitute, symbols, wrap
-from piim.field import Context, Field, Pair
+from piim.expression import Expr, Function, apply, differentiate, substitute, symbols, walk, wrap
+from piim.field import Context, Derived, Field, Pair
 from piim.sampled import opaque
 from piim.scope import Constants, Scope, evaluate, is_sympy, require_keys, table, value_of
 from piim.taylor import STEPS
@@ -42,19 +42,16 @@ class Recipe:
         constants = {**self.constants, **numbers}
         values = evaluate(constants)
         ends = box.ends(self.bounds, values)
-        data = replace(
-            self.data.bind(box=ends, parameters=values), box=ends, beta=_beta(self.beta, values)
-        )
+        data = self.data.bind(box=ends, parameters=values)
+        data = replace(data, box=ends, beta=_beta(self.beta, values))
         arguments = {**self.arguments, "parameters": {**self.arguments["parameters"], **numbers}}
         return Recipe(arguments, constants, self.bounds, self.beta, data)
 
 
 def build(arguments: Mapping[str, Any]) -> Recipe:
     """`arguments` are those of `Problem`, or those of `from_solution`."""
-    domain, parameters = (
-        box.domain(arguments["domain"]),
-        table("parameters", arguments["parameters"]),
-    )
+    domain = box.domain(arguments["domain"])
+    parameters = table("parameters", arguments["parameters"])
     scope = Scope(len(domain), parameters, isinstance(arguments["interface"], Curve))
     values, bounds = evaluate(scope.constants), box.bounds(domain, scope)
     context = Context(box.ends(bounds, values), values)
@@ -64,11 +61,10 @@ def build(arguments: Mapping[str, Any]) -> Recipe:
     builder = _Builder(scope, context, given["interface"])
     beta = builder.sides("coefficient", given["coefficient"], constant=True)
     walls = box.walls(given["walls"], len(domain))
-    fields = (
-        builder.from_solution(given["solution"], beta, walls)
-        if "solution" in given
-        else builder.from_data(given, walls)
-    )
+    if "solution" in given:
+        fields = builder.from_solution(given["solution"], beta, walls)
+    else:
+        fields = builder.from_data(given, walls)
     data = Data(
         box=context.box,
         level=None if builder.level is None else Field("interface", builder.level, context),
@@ -147,9 +143,7 @@ class _Builder:
         if isinstance(item, Mapping):
             require_keys(name, item, SIDES)
             if self.level is None:
-                raise ProblemError(
-                    f"{name}: has a plus and a minus side, but there is no interface"
-                )
+                raise ProblemError(f"{name}: has two sides, but there is no interface")
             if missing := [side for side in SIDES if side not in item]:
                 raise ProblemError(f"{name}: needs both sides, and {missing[0]!r} is missing")
             items = {f"{name}.{side}": item[side] for side in SIDES}
@@ -164,24 +158,15 @@ class _Builder:
 
     def on_interface(self, name: str, item: Any) -> Expr:
         if isinstance(item, Mapping):
-            raise ProblemError(
-                f"{name}: is one field on Γ, with no sides; a jump is plus minus minus"
-            )
-        normal = {
-            f"n{axis}": each for axis, each in zip(self.scope.axes, self.normal, strict=False)
-        }
-        names = [
-            *self.scope.axes,
-            *(f"n{axis}" for axis in self.scope.axes),
-            "curvature",
-            *self.geometry,
-        ]
+            raise ProblemError(f"{name}: is one field on Γ, and has no plus and minus side")
+        components = [f"n{axis}" for axis in self.scope.axes]
+        names = [*self.scope.axes, *components, "curvature", *self.geometry]
         graph = self.scope.expression(name, item, names)
         if self.level is None and graph.number != 0:
             raise ProblemError(f"{name}: is data on Γ, but there is no interface")
         if "curvature" in symbols(graph):
             self.geometry["curvature"] = self.divergence(self.normal)
-        return substitute(graph, normal | self.geometry)
+        return substitute(graph, dict(zip(components, self.normal, strict=False)) | self.geometry)
 
     def from_data(self, given: Mapping[str, Any], walls: box.Walls) -> dict[str, Any]:
         boundary = self.pair(self.sides("boundary", given["boundary"]))
@@ -191,37 +176,40 @@ class _Builder:
                 return boundary if wall.kind == "value" else None
             return self.pair(self.sides(wall.name, 0 if wall.data is None else wall.data))
 
-        fluxes = {
-            name: self.on_interface(name, given[name]) for name in ("flux_jump", "surface_source")
-        }
-        flux = (
-            " or ".join(name for name, graph in fluxes.items() if graph.number != 0) or "flux_jump"
-        )
+        terms = {key: self.on_interface(key, given[key]) for key in ("flux_jump", "surface_source")}
+        name = " or ".join(key for key, term in terms.items() if term.number != 0) or "flux_jump"
+        exact = given["exact"]
         return {
             "source": self.pair(self.sides("source", given["source"])),
             "jump": Field("jump", self.on_interface("jump", given["jump"]), self.context),
-            "flux": Field(flux, fluxes["flux_jump"] - fluxes["surface_source"], self.context),
+            "flux": Field(name, terms["flux_jump"] - terms["surface_source"], self.context),
             "walls": tuple((on(low), on(high)) for low, high in walls),
-            "exact": None
-            if given["exact"] is None
-            else self.pair(self.sides("exact", given["exact"])),
+            "exact": None if exact is None else self.pair(self.sides("exact", exact)),
         }
 
     def from_solution(self, solution: Any, coefficient: Sides, walls: box.Walls) -> dict[str, Any]:
         u = self.sides("solution", solution)
-        u *= len(coefficient) // len(u) or 1
+        if len(u) == 1 and self.level is not None:
+            if any(node.op in (np.where, np.absolute, np.sign) for node in walk(u[0][1])):
+                raise ProblemError(
+                    "solution: has branches, whose jumps at Γ would be missed; give a formula for "
+                    "each side, as {'minus': …, 'plus': …}"
+                )
+            u *= len(coefficient)
         beta, exact = [coefficient[0][1], coefficient[-1][1]], self.pair(u)
         slopes = [self.gradient(graph) for _, graph in u]
 
         def derived(what: str, graphs: list[Expr]) -> Pair:
-            return self.pair(
-                [(f"{name} (its {what})", g) for (name, _), g in zip(u, graphs, strict=True)]
-            )
+            fields = [
+                Derived(f"{name} (its {what})", graph, self.context)
+                for (name, _), graph in zip(u, graphs, strict=True)
+            ]
+            return fields[0], fields[-1]
 
         def on(wall: box.Wall, axis: int, outward: int) -> Pair | None:
             if wall.data is not None:
                 raise ProblemError(
-                    f"{wall.name}: the solution gives the walls' data; name the kind only, as {wall.kind!r}"
+                    f"{wall.name}: follows from the solution; name the kind only, as {wall.kind!r}"
                 )
             if wall.kind == "derivative":
                 return derived("derivative on a wall", [outward * slope[axis] for slope in slopes])

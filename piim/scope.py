@@ -47,9 +47,8 @@ def finite(name: str, number: Any) -> float:
     except OverflowError:
         value = math.inf
     if not math.isfinite(value):
-        raise ProblemError(
-            f"{name}: is {'NaN' if math.isnan(value) else 'infinite'}, where a finite value is needed"
-        )
+        kind = "NaN" if math.isnan(value) else "infinite"
+        raise ProblemError(f"{name}: is {kind}, where a finite value is needed")
     return value
 
 
@@ -75,7 +74,7 @@ def require_keys(name: str, given: Collection[Any], known: Collection[str]) -> N
 def table(name: str, item: Any) -> dict[Any, Any]:
     if not isinstance(item, Mapping | None):
         raise ProblemError(f"{name}: needs a table of names, as a dict is, not {shown(item)}")
-    return dict(item or {})
+    return {str(key) if is_sympy(key) else key: each for key, each in (item or {}).items()}
 
 
 def evaluate(constants: Constants) -> dict[str, float]:
@@ -101,17 +100,12 @@ class Scope:
             name: self._graph(f"parameters.{name}", item) for name, item in parameters.items()
         }
         uses = {name: symbols(graph) for name, graph in graphs.items()}
+        needs = {name: sorted(uses[name] & uses.keys()) for name in uses}
         try:
-            order = list(
-                TopologicalSorter(
-                    {name: sorted(uses[name] & uses.keys()) for name in uses}
-                ).static_order()
-            )
+            order = list(TopologicalSorter(needs).static_order())
         except CycleError as error:
             cycle = " → ".join(reversed(error.args[1]))
-            raise ProblemError(
-                f"parameters: are defined by each other, in the cycle {cycle}"
-            ) from None
+            raise ProblemError(f"parameters: their formulas form the cycle {cycle}") from None
         for name in order:
             if not uses[name]:
                 self.constants[name] = finite(f"parameters.{name}", graphs[name].number)
@@ -128,15 +122,12 @@ class Scope:
             graph = self._graph(name, item)
         nodes = list(walk(graph))
         if len(nodes) > MAX_OPERATIONS:
-            raise ProblemError(
-                f"{name}: has {len(nodes)} operations; the limit is {MAX_OPERATIONS}"
-            )
+            raise ProblemError(f"{name}: has more than the limit of {MAX_OPERATIONS} operations")
         allowed = {*self.constants, *(self.axes if variables is None else variables)}
         for node in nodes:
             if isinstance(node.op, str) and node.op not in allowed:
-                raise ProblemError(
-                    f"{name}: depends on {node.op}, {self._why_not(node.op, variables)}"
-                )
+                reason = self._why_not(node.op, variables)
+                raise ProblemError(f"{name}: depends on {node.op}, {reason}")
         return graph
 
     def _graph(self, name: str, item: Any) -> Expr:
@@ -155,7 +146,7 @@ class Scope:
 
     def _why_not(self, symbol: str, variables: Collection[str] | None) -> str:
         if variables is not None and not variables:
-            return "but must be a constant, as a formula of parameters is"
+            return "but must be constant; it may use numbers and constant parameters"
         if symbol in ("z", "nz") and len(self.axes) == 2:
             return "but the domain has two axes"
         if symbol in self.axes:
@@ -167,24 +158,15 @@ class Scope:
 
 def _check_names(parameters: Mapping[str, Any], reserved: set[str]) -> None:
     if len(parameters) > MAX_PARAMETERS:
-        raise ProblemError(
-            f"parameters: there are {len(parameters)}; the limit is {MAX_PARAMETERS}"
-        )
-    if (
-        length := sum(len(item) for item in parameters.values() if isinstance(item, str))
-    ) > formula.MAX_LENGTH:
-        raise ProblemError(
-            f"parameters: have {length} characters in all; the limit is {formula.MAX_LENGTH}"
-        )
+        raise ProblemError(f"parameters: there are more than the limit of {MAX_PARAMETERS}")
+    length = sum(len(item) for item in parameters.values() if isinstance(item, str))
+    if length > formula.MAX_LENGTH:
+        raise ProblemError(f"parameters: pass the limit of {formula.MAX_LENGTH} characters in all")
+    taken = {*reserved, *formula.CONSTANTS, *formula.KEYWORDS}
     for name in parameters:
         if not isinstance(name, str) or not re.fullmatch(formula.NAME, name):
             raise ProblemError(
-                f"parameters: {shown(name)} is not a name; use letters, digits and _, with no digit first"
+                f"parameters: {shown(name)} is not a name of letters, digits and _, such as R_1"
             )
-        if (
-            name in {*reserved, *formula.CONSTANTS, *formula.KEYWORDS}
-            or name.lower() in formula.FUNCTIONS
-        ):
-            raise ProblemError(
-                f"parameters: {name!r} has a meaning in formulas already; choose another name"
-            )
+        if name in taken or name.lower() in formula.FUNCTIONS:
+            raise ProblemError(f"parameters: {name!r} has a meaning in formulas; rename it")

@@ -1,0 +1,136 @@
+"""Tables of numbers in text, whatever the separator, the decimal mark and the lines on top.
+
+Only titles, headers and comments are skipped. A row that looks meant as numbers is read or refused.
+"""
+
+import csv
+import re
+
+import numpy as np
+
+from piim.errors import ProblemError
+from piim.taylor import Array
+
+_NUMBER = re.compile(r"[-+]?(([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eEdD][-+]?[0-9]+)?|(?ai:nan|inf))")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]))")  # a spreadsheet's #N/A is a lost value
+_TITLE = re.compile(r"[A-Za-z]{3,} [1-9][0-9]*")  # as "NACA 2412"
+_PLAIN = str.maketrans(",dD", ".ee")
+
+# Each separator with what shows it in a line. A space wins over a comma in "0,5 0,25".
+_SEPARATORS = {
+    ";": ";",
+    "|": r"\|",
+    "\t": r"[^,]\t",
+    " ": r",\d+ +[-+]?\d+(,|$)|^[-+]?\d+ +[-+]?\d+,",
+    ",": ",",
+}
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+def parse_table(text: str, points: bool) -> Array:
+    """The columns x and y if the table holds `points`, and otherwise all of it."""
+    heads, body = _split(_rows(text))
+    line, first = body[0]
+    for number, cells in body:
+        if len(cells) != len(first):
+            raise ProblemError(
+                f"line {number} has {len(cells)} values, but line {line} has {len(first)}"
+            )
+    columns = _columns(heads, len(first), points)
+    for number, cells in body:
+        for column in columns:
+            if not _NUMBER.fullmatch(cells[column]):
+                raise ProblemError(f"line {number}: {cells[column][:30]!r} is not a plain number")
+    words = [cells[column] for _, cells in body for column in columns]
+    commas = [word for word in words if "," in word]
+    grouped = ";" not in text and all(map(_GROUPED.fullmatch, commas))
+    if commas and (grouped or any("." in word for word in words)):
+        raise ProblemError(
+            f"{commas[0]!r} may hold a decimal comma or a thousands separator; write all numbers "
+            "with a decimal point and no separator"
+        )
+    if not heads and _counts(first) and not all(word.lstrip("-").isdigit() for word in words):
+        raise ProblemError(
+            f"line {line} may be data or the columns' numbers; delete it, or put a header above it"
+        )
+    return np.array([word.translate(_PLAIN) for word in words], float).reshape(len(body), -1)
+
+
+def _rows(text: str) -> list[Row]:
+    """The lines that hold anything, cut at the separator that most of them have."""
+    lines = list(enumerate(re.sub("[−–]", "-", text).split("\n"), 1))
+    sample = [line.strip()[:1000] for _, line in lines if line.strip() and not _COMMENT.match(line)]
+    sample = sample[-100:]
+    common = (
+        separator
+        for separator, sign in _SEPARATORS.items()
+        if 2 * sum(bool(re.search(sign, line)) for line in sample) > len(sample)
+    )
+    separator, rows = next(common, " "), list[Row]()
+    for number, line in lines:
+        try:
+            if separator == " " and (rows or not _TITLE.fullmatch(line.strip())):
+                cells = line.replace('"', "").split()
+            else:
+                reader = csv.reader(
+                    [line], delimiter=separator.strip(" ") or ",", skipinitialspace=True
+                )
+                cells = [cell.strip() for cell in next(reader)]
+        except csv.Error as error:
+            raise ProblemError(f"line {number}: {error}") from None
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append((number, cells))
+    return rows
+
+
+def _split(rows: list[Row]) -> tuple[list[list[str]], list[Row]]:
+    """What stands above the numbers, and the rows of numbers, both without an empty margin."""
+    filled = [cells for _, cells in rows if not _COMMENT.match(cells[0])]
+    width = len(filled[-1]) if filled else 0
+
+    def is_data(cells: list[str]) -> bool:
+        numbers, joined = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells), "".join(cells)
+        indexed = not cells[0] and len(cells) > 2 and _counts(cells[1:])  # the header of pandas
+        if indexed or _COMMENT.match(cells[0]):
+            return False
+        if numbers and (len(cells) == width or 2 * numbers > len(cells)):
+            return True
+        dated = re.match(r"\d+([-./])\d+\1\d+", joined)
+        return bool(re.search(r"\d", joined)) and not (dated or re.search(r"[^\W\deE]", joined))
+
+    start = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), None)
+    if start is None:
+        raise ProblemError("has no rows of numbers")
+    body = [(number, cells) for number, cells in rows[start:] if not _COMMENT.match(cells[0])]
+    margin = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in body)
+    return [cells[margin:] for _, cells in rows[:start]], [(n, cells[margin:]) for n, cells in body]
+
+
+def _counts(cells: list[str]) -> bool:
+    return cells == [str(i) for i in range(len(cells))]
+
+
+def _columns(heads: list[list[str]], width: int, points: bool) -> list[int]:
+    """The columns to read: for points those that a header calls x and y, and otherwise all."""
+    for cells in reversed(heads):
+        names = [re.sub(r"^[#%/\s]+|[\s_/(\[].*", "", cell).lower() for cell in cells]
+        if len(names) != width:  # a comment sign or a unit has a cell of its own
+            names = [name for name in names if name]
+        if len(names) != width:
+            continue
+        if points and names.count("x") == names.count("y") == 1 and "z" not in names:
+            return [names.index("x"), names.index("y")]
+        if not points and (not cells[0] or names[:2] == ["x", "y"]):
+            raise ProblemError(
+                "needs the values alone, a row for each x and a column for each y, with no column "
+                "of labels or coordinates"
+            )
+    if points and width != 2:
+        raise ProblemError(
+            f"has {width} columns; points need two, or a header that names x and y and no z"
+        )
+    return list(range(width))
