@@ -198,7 +198,8 @@ class _Distance(Function):
         outline = self.path.outline(context)
         degrees = [each.degree for each in p if isinstance(each, Taylor)]
         if not degrees:
-            psi = outline.distance(*np.atleast_1d(*p), reach=REACH * (context.spacing or np.inf))
+            x, y = np.atleast_1d(*p)
+            psi = outline.distance(x, y, REACH * (context.spacing or np.inf))
             return psi.reshape(np.broadcast(*p).shape)
         # The distance is stationary in s, so half the degree is enough for the foot.
         s = Taylor(_Foot(self.path).series(context, p, min(degrees) // 2).c, min(degrees))

@@ -142,8 +142,9 @@ class _Piece:
         from scipy.ndimage import distance_transform_cdt
 
         node = np.rint(t).astype(int).clip(0, np.array(self.values.shape)[:, None] - 1)
-        own_sample = (node == t).all(axis=0) & ~self.foreign[tuple(node)]
-        left = np.flatnonzero(self.derivatives | ~own_sample)
+        known = (node == t).all(axis=0) & ~self.foreign[tuple(node)] & (not self.derivatives)
+        yield np.flatnonzero(known), node[:, known], np.ones_like(self.width)
+        left = np.flatnonzero(~known)
         for size in NARROW:
             width = np.minimum(size, self.width)
             if not left.size or (spoilt := _largest(self.foreign, width)).all():

@@ -161,7 +161,7 @@ def _interpolate(lattice: Lattice, coordinates: tuple[Any, ...], orders: tuple[i
 def real_array(name: str, values: Any) -> Array:
     """A read-only copy in floats, with NaN for masked entries."""
     try:
-        array = np.ma.asarray(values).astype(float, casting="same_kind").filled(np.nan)
+        array = np.ma.filled(np.ma.asarray(values).astype(float, casting="same_kind"), np.nan)
     except (TypeError, ValueError):
         raise ProblemError(
             f"{name}: needs real numbers in a regular array, not {reprlib.repr(values)}"
