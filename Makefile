@@ -1,6 +1,6 @@
 # make            compute the paper's tables and figures again
 # make test       lint, check types, run the tests, and hold the notebooks to their stored outputs
-# make notebooks  as `make`, and store the new outputs in the notebooks as well
+# make notebooks  as `make`, and store the new outputs in the notebooks as well (one alone: ONLY=06)
 # make bench      time piim beside its peers
 
 PYTHON ?= python3
@@ -21,7 +21,9 @@ test: .venv/has-notebooks .venv/has-test
 		--nbval --nbval-current-env -W default
 
 notebooks: .venv/has-notebooks
-	$(BIN)/python -m piim.reproduce
+	rm -rf executed
+	$(BIN)/piim reproduce $(if $(ONLY),--only $(ONLY))
+	cp executed/*.ipynb notebooks/
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks
