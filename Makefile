@@ -17,8 +17,7 @@ test: .venv/has-notebooks .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2
-	JUPYTER_PATH=$(CURDIR)/.venv/share/jupyter $(BIN)/pytest -n 2 --dist loadscope notebooks \
-		--nbval --nbval-current-env -W default
+	JUPYTER_PATH=$(CURDIR)/.venv/share/jupyter $(BIN)/pytest --nbval --nbval-current-env notebooks
 
 notebooks: .venv/has-notebooks
 	rm -rf executed

@@ -36,12 +36,14 @@ DIVERGING = "RdBu_r"
 
 STYLE = {
     "figure.constrained_layout.use": True,
+    "figure.constrained_layout.wspace": 0.06,
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, RED, PURPLE, SKY]})",
     "image.cmap": "viridis",
     "legend.frameon": False,
     "lines.markersize": 4,
+    "savefig.bbox": "tight",
     "savefig.dpi": 110,
 }
 

@@ -212,21 +212,22 @@ def _follow(lines: Iterable[str], advance: Callable[[], Any]) -> list[str]:
 
 def _failure(path: Path, result: Path, log: list[str]) -> Exception:
     """What went wrong, and in which cell. A ProblemError there comes from the parameters."""
-    ids = [cell["id"] for cell in _code_cells(path)]
     last_words = next(filter(None, reversed(log)), "no message")
-    for cell in _code_cells(result) if result.exists() else []:
-        if cell["metadata"]["papermill"]["status"] == "completed" or cell["id"] not in ids:
-            continue
-        errors = [output for output in cell["outputs"] if output["output_type"] == "error"]
-        if errors and errors[0]["ename"] == "ProblemError":
-            return ProblemError(f"{errors[0]['evalue']} (in {path.name})")
-        cause = "\n".join(errors[0]["traceback"][1:]) if errors else last_words
-        number = ids.index(cell["id"]) + 1
-        return NotebookError(
-            f"{path.name} failed in cell {number} ({cell['id']}), so nothing was written:\n"
-            + re.sub(r"Cell In\[\d+\], ", "", re.sub(r"\x1b\[[0-9;]*m", "", cause))
-        )
-    return NotebookError(f"{path.name} did not run, so nothing was written: {last_words}")
+    begun = sum(bool(re.fullmatch(r"Executing Cell \d+-+", line)) for line in log)
+    if not (begun and result.exists()):
+        return NotebookError(f"{path.name} did not run, so nothing was written: {last_words}")
+    banner = ["papermill-error-cell-tag"]  # cells that papermill adds after a failure
+    cell = [each for each in _cells(result) if each["metadata"].get("tags") != banner][begun - 1]
+    errors = [output for output in cell.get("outputs", []) if output["output_type"] == "error"]
+    if errors and errors[0]["ename"] == "ProblemError":
+        return ProblemError(f"{errors[0]['evalue']} (in {path.name})")
+    cause = "\n".join(errors[0]["traceback"][1:]) if errors else last_words
+    cause = re.sub(r"Cell In\[\d+\], ", "", re.sub(r"\x1b\[[0-9;]*m", "", cause))
+    numbers = {own["id"]: number for number, own in enumerate(_code_cells(path), 1)}
+    where = (
+        f"cell {numbers[cell['id']]} ({cell['id']})" if cell["id"] in numbers else "its parameters"
+    )
+    return NotebookError(f"{path.name} failed in {where}, so nothing was written:\n{cause}")
 
 
 def _tidy(path: Path, parameters: dict[str, Any]) -> None:

@@ -12,7 +12,7 @@ from piim.field import sided
 from piim.paper.catalogue import FOLDER, Entry
 from piim.paper.experiments import NOTES, TABLES, VERTICAL
 from piim.paper.weights import OFFSETS
-from piim.publish import BLUE, DIVERGING, GRAIN, ORANGE, RED, SKY, Measured, Report
+from piim.publish import DIVERGING, GRAIN, ORANGE, RED, SKY, Measured, Report
 from piim.reproduce import cell_number
 from piim.solution import Solution
 
@@ -133,7 +133,7 @@ def ledger() -> list[list[str]]:
 
 def draw_split(ax: Any, plus: Any, title: str) -> None:
     """The nine nodes of a stencil, with those on the plus side filled."""
-    ax.scatter(*OFFSETS, s=60, c=np.where(plus, BLUE, "white"), edgecolors=BLUE, zorder=3)
+    ax.scatter(*OFFSETS, s=60, c=np.where(plus, "black", "white"), edgecolors="black", zorder=3)
     ax.set(xlim=(-2, 2), ylim=(-2, 2), xticks=[-1, 0, 1], yticks=[-1, 0, 1], aspect=1)
     ax.set(title=title, xlabel="$k$", ylabel=r"$\ell$")
     ax.grid()
