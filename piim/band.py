@@ -44,7 +44,11 @@ class Band:
         sides = padded(mirror=False)
         side, corner = sides.ravel(), np.array([[part.start - halo] for part in block])
         steps = np.array(sides.strides) @ offsets
-        cuts = each("band", lambda step: np.flatnonzero(side[:-step] != side[step:]), steps[steps > 0].tolist())
+        cuts = each(
+            "band",
+            lambda step: np.flatnonzero(side[:-step] != side[step:]),
+            steps[steps > 0].tolist(),
+        )
         counts = [len(cut) for cut in cuts]
         lower = np.concatenate(cuts)
         upper = lower + steps[steps > 0].repeat(counts)
@@ -74,13 +78,21 @@ class Band:
         patch = patches.nearest(points)
         home, away = links = np.array([patch[row], patch[column]])
         own, other = passage(patches, home, wanted, away, side[band][column])
-        extra = np.flatnonzero(other)  # these take D from the centre's patch, in columns of their own
+        extra = np.flatnonzero(
+            other
+        )  # these take D from the centre's patch, in columns of their own
         points, patch = np.hstack([points, points[:, column[extra]]]), np.append(patch, home[extra])
         column = np.append(column, np.arange(len(band), len(patch)))
         row = (inside.cumsum() - 1)[np.append(row, row[extra])]
         entries = np.append(weight * own, weight[extra] * other[extra])
         matrix = coo_array((entries, (row, column)), shape=(inside.sum(), len(patch)))
-        return Band(tuple(index[:, inside] + corner), patches.local(points, patch), patch, matrix, links[:, home < away])
+        return Band(
+            tuple(index[:, inside] + corner),
+            patches.local(points, patch),
+            patch,
+            matrix,
+            links[:, home < away],
+        )
 
     def correct(self, jumps: Jumps, b: Array) -> None:
         """Move the shortfall to the right-hand side b."""

@@ -39,7 +39,10 @@ def periodic(data: Data, grid: Grid, plus: Array) -> list[str]:
     doubts = []
     for axis in np.flatnonzero(grid.periodic).tolist():
         wall = walls.layer(grid.whole, axis, 0)
-        nodes, side = np.array(np.broadcast_arrays(*grid.mesh(wall))).reshape(grid.dimension, -1), plus[wall].ravel()
+        nodes, side = (
+            np.array(np.broadcast_arrays(*grid.mesh(wall))).reshape(grid.dimension, -1),
+            plus[wall].ravel(),
+        )
         uses = [(field, nodes[:, side == own]) for own, field in enumerate(data.source)]
         for other, end, pair in (*walls.of_kind(data, "value"), *walls.of_kind(data, "derivative")):
             edge = nodes[other] == grid.box[other][end]
@@ -47,7 +50,12 @@ def periodic(data: Data, grid: Grid, plus: Array) -> list[str]:
         if data.level:
             points = crossings(data, grid, plus[wall])
             parted = nodes[:, data.plus(*_opposite(grid, nodes, axis)) != side]
-            uses = [(data.level, np.hstack([parted, points])), (data.jump, points), (data.flux, points), *uses]
+            uses = [
+                (data.level, np.hstack([parted, points])),
+                (data.jump, points),
+                (data.flux, points),
+                *uses,
+            ]
         for field, points in uses:
             doubts += _compare(field, grid, points, axis) if points.size else []
     return doubts
@@ -93,8 +101,14 @@ def rim(data: Data, patches: Patches) -> list[str]:
         steep = np.hypot.reduce(along, axis=0)
         along[axis] = 0
         crosses = np.hypot.reduce(along, axis=0) > 1e-3 * steep
-        points, hair = points[:, crosses], (1e-8 * grid.h + 1e4 * grid.grain) * along[:, crosses] / steep[crosses]
-        minus, plus = (field.at((points + k * hair).clip(grid.low, grid.high)) for field, k in zip(pair, (-1, 1), strict=True))
+        points, hair = (
+            points[:, crosses],
+            (1e-8 * grid.h + 1e4 * grid.grain) * along[:, crosses] / steep[crosses],
+        )
+        minus, plus = (
+            field.at((points + k * hair).clip(grid.low, grid.high))
+            for field, k in zip(pair, (-1, 1), strict=True)
+        )
         jump = data.jump.at(points)
         mesh = grid.mesh(walls.layer(grid.whole, axis, end))
         sizes = [_size(field, mesh) for field in pair] + [_size(data.jump, patches.base)]

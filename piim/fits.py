@@ -68,13 +68,17 @@ class JumpFit:
             home, near = np.arange(len(patches))[some, None], neighbours[some]
             local = patches.local(patches.base[:, near], home)
             normal = np.einsum("jin,ink->jnk", patches.frame[:, :, some], patches.normal[:, near])
-            rows = np.concatenate([monomials(local, DEGREE), slopes(local, normal)], axis=2).transpose(1, 2, 0)
+            rows = np.concatenate(
+                [monomials(local, DEGREE), slopes(local, normal)], axis=2
+            ).transpose(1, 2, 0)
             # Rows count by the inverse of their truncation error. Those of the jump count far more,
             # or on a curved Γ the fit would trade the jump away to follow a ripple in q.
             closeness = (4 + distance[some] ** 2) ** -4
-            weights = np.hstack([50 * closeness, closeness])[:, None]
+            weights = np.hstack([100 * closeness, closeness])[:, None]
             inverse = _calm_fit(rows @ basis, weights, grid.dimension)
-            misfit = np.hstack([jump[near] - jump[home], 0 * near]) - np.einsum("nrk,kn->nr", rows, particular[:, some])
+            misfit = np.hstack([jump[near] - jump[home], 0 * near]) - np.einsum(
+                "nrk,kn->nr", rows, particular[:, some]
+            )
             known[:, some] += basis @ np.einsum("nbr,nr->bn", inverse, misfit)
             matrices[some] = inverse[:, :, count:] * grid.h
 
@@ -103,7 +107,9 @@ def _calm_fit(design: Array, weights: Array, dimension: int) -> Array:
     chosen = np.ones(count)
     for degree in range(1, DEGREE + 1):
         size = 2 * degree + 1 if dimension == 2 else (degree + 1) ** 2
-        gain = np.linalg.norm(probes[:, :, :size] @ right[:, :size, rows // 2 :], axis=2).max(axis=1)
+        gain = np.linalg.norm(probes[:, :, :size] @ right[:, :size, rows // 2 :], axis=2).max(
+            axis=1
+        )
         chosen[gain <= GAIN] = size
     return (left * (np.arange(columns) < chosen[:, None, None])) @ right
 
@@ -125,20 +131,26 @@ class SlopeFit:
         grid, spacing = patches.grid, patches.grid.spacing[:, None]
         position = (patches.base - grid.low) / spacing
         axes = windows(grid, position, WINDOW)
-        index = np.array(np.broadcast_arrays(*outer(axes))).reshape(grid.dimension, -1, len(patches))
+        index = np.array(np.broadcast_arrays(*outer(axes))).reshape(
+            grid.dimension, -1, len(patches)
+        )
         nodes = np.ravel_multi_index(grid.fold(index), grid.shape)
         centre = index.mean(axis=1)
         cells = index[:, :, 0] - centre[:, :1]
         basis, closeness = harmonics(grid.dimension), (1 + (cells**2).sum(axis=0)) ** -3
         design = monomials(cells * spacing / grid.h, DEGREE).T @ basis
         inverse = basis @ np.linalg.pinv(design * closeness[:, None]) * closeness
-        weights = inverse.T @ slopes((position - centre) * spacing / grid.h, patches.normal) / grid.h
+        weights = (
+            inverse.T @ slopes((position - centre) * spacing / grid.h, patches.normal) / grid.h
+        )
         moments, known = np.empty(particular.shape), np.empty(len(patches))
 
         def fit(some: slice) -> None:
             offset = (index[:, :, some] - position[:, None, some]) * spacing[:, None] / grid.h
             terms = monomials(np.einsum("jin,iwn->jwn", patches.frame[:, :, some], offset), DEGREE)
-            moments[:, some] = np.einsum("kwn,wn->kn", terms, weights[:, some] * (0.5 - plus.take(nodes[:, some])))
+            moments[:, some] = np.einsum(
+                "kwn,wn->kn", terms, weights[:, some] * (0.5 - plus.take(nodes[:, some]))
+            )
             known[some] = -np.einsum("kwn,wn,kn->n", terms, weights[:, some], particular[:, some])
 
         each("fits", fit, blocks(len(patches), BLOCK))

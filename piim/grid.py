@@ -111,7 +111,9 @@ class Grid:
 
     @cached_property
     def axes(self) -> tuple[Array, ...]:
-        return tuple(np.linspace(*ends, n + 1) for ends, n in zip(self.box, self.cells, strict=True))
+        return tuple(
+            np.linspace(*ends, n + 1) for ends, n in zip(self.box, self.cells, strict=True)
+        )
 
     @cached_property
     def whole(self) -> Block:
@@ -136,7 +138,9 @@ class Grid:
         return np.ix_(
             *(
                 np.where(i == n, high, i * h + low)
-                for i, n, h, (low, high) in zip(index, self.cells, self.spacing, self.box, strict=True)
+                for i, n, h, (low, high) in zip(
+                    index, self.cells, self.spacing, self.box, strict=True
+                )
             )
         )
 

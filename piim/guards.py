@@ -11,7 +11,7 @@ from piim.grid import Grid
 from piim.interface import Patches
 from piim.jumps import BLOCK, Jumps, graph
 from piim.oblong import needs_correction
-from piim.polynomials import exponents, part
+from piim.polynomials import exponents
 from piim.taylor import Array
 from piim.work import blocks, each
 
@@ -43,13 +43,19 @@ def hidden(data: Data, grid: Grid, plus: Array, psi: Array) -> list[str]:
     index = index[:, alone][:, np.argsort(size[tuple(index[:, alone])])[:BLOCK]]
 
     points, sign = grid.points(index), 2 * plus[tuple(index)] - 1
-    low, high = (np.clip(points + k * grid.spacing[:, None], grid.low, grid.high)[:, None] for k in (-0.7, 0.7))
+    low, high = (
+        np.clip(points + k * grid.spacing[:, None], grid.low, grid.high)[:, None]
+        for k in (-0.7, 0.7)
+    )
     scale = size[grid.fold(index[:, None] + around)].max(axis=0)
     depth = np.zeros(0)  # of ψ at the bottom of each dip, against its size around it
     for step in 0.7 ** np.arange(2, 40 if index.size else 0):
         trials = (points[:, None] + step * around * grid.spacing[:, None, None]).clip(low, high)
         values = sign * data.level.at(trials)
-        points, depth = trials[:, values.argmin(axis=0), np.arange(len(sign))], values.min(axis=0) / scale
+        points, depth = (
+            trials[:, values.argmin(axis=0), np.arange(len(sign))],
+            values.min(axis=0) / scale,
+        )
         if depth.min() < -1e3 * grid.grain / grid.h:
             return [
                 f"interface: a part of Γ near {place(points[:, depth.argmin()])} hides between "
@@ -79,7 +85,9 @@ def shape(data: Data, patches: Patches, links: Array) -> list[str]:
     if not len(patches):
         return doubts
     base, normal, grid = patches.base, patches.normal, patches.grid
-    bends = each("shape", lambda some: graph(data, patches, some, 2)[0].c[2], blocks(len(patches), 4 * BLOCK))
+    bends = each(
+        "shape", lambda some: graph(data, patches, some, 2)[0].c[2], blocks(len(patches), 4 * BLOCK)
+    )
     bend = np.nan_to_num(2 * abs(np.hstack(bends)).max(axis=0), nan=np.inf)  # curvature × h
     if bend.max() > 0.9:
         doubts.append(
@@ -100,19 +108,30 @@ def shape(data: Data, patches: Patches, links: Array) -> list[str]:
     # A stencil must not step over a gap. The fits for two materials reach further.
     gap = np.sqrt(grid.dimension) if data.beta[0] == data.beta[1] else 2.5
     for found, message in (
-        (abrupt & ~corner & (distance < gap), f"nearly touches itself at {{}}, with less than {gap:.2g} cells between. {REFINE}"),
-        (corner, "has a corner, a crossing or a bend sharper than a cell near {}, so the order drops. Round a corner; for a bend, raise n"),
+        (
+            abrupt & ~corner & (distance < gap),
+            f"nearly touches itself at {{}}, with less than {gap:.2g} cells between. {REFINE}",
+        ),
+        (
+            corner,
+            "has a corner, a crossing or a bend sharper than a cell near {}, so the order drops. Round a corner; for a bend, raise n",
+        ),
     ):
         if found.any():
             first = np.flatnonzero(found)[distance[found].argmin()]
-            doubts.append("interface: Γ " + message.format(place(base[:, home[first]] + offset[:, first] * grid.h / 2)))
+            doubts.append(
+                "interface: Γ "
+                + message.format(place(base[:, home[first]] + offset[:, first] * grid.h / 2))
+            )
     return doubts
 
 
 def cells(grid: Grid) -> list[str]:
     if grid.square or needs_correction(grid):
         return []
-    return [f"n: {grid} oblong cells are too few for the correction to order 6. Use 4 or more on each axis"]
+    return [
+        f"n: {grid} oblong cells are too few for the correction to order 6. Use 4 or more on each axis"
+    ]
 
 
 def tame(jumps: Jumps, b: Array) -> list[str]:
@@ -121,7 +140,7 @@ def tame(jumps: Jumps, b: Array) -> list[str]:
     if not len(patches):
         return []
     dimension = patches.grid.dimension
-    sizes = np.array([abs(polynomials[part(dimension, k)]).max(axis=0) for k in range(DEGREE + 1)])
+    sizes = jumps.sizes()
     sizes[~np.isfinite(sizes)] = np.inf
     tails = np.maximum(sizes[2:-1], sizes[3:])  # by pairs, as every other degree may vanish
     scale = sizes[:2].max(where=np.isfinite(sizes[:2]), initial=0)
@@ -132,7 +151,9 @@ def tame(jumps: Jumps, b: Array) -> list[str]:
     if not wild.any():
         return []
     last = np.where(wild, np.maximum(tails.argmin(axis=0) + 1, 2), DEGREE)
-    polynomials[(exponents(dimension, DEGREE).sum(axis=1)[:, None] > last) | ~np.isfinite(polynomials)] = 0
+    polynomials[
+        (exponents(dimension, DEGREE).sum(axis=1)[:, None] > last) | ~np.isfinite(polynomials)
+    ] = 0
     return [
         f"interface: Γ or the data on it (jump, flux or source) change too fast near "
         f"{place(patches.base[:, tails[-1].argmax()])} for this grid, or are not smooth there. {REFINE}"
@@ -142,7 +163,7 @@ def tame(jumps: Jumps, b: Array) -> list[str]:
 def fitted(jumps: Jumps, u: Array) -> list[str]:
     """The fits for two materials span several cells. Their error is about 100 times their last terms."""
     patches = jumps.patches
-    last = abs(jumps.polynomials[part(patches.grid.dimension, DEGREE)]).max(axis=0)
+    last = jumps.sizes()[-1]
     if 100 * last.max() <= 1e-2 * abs(u).max():
         return []
     return [

@@ -72,7 +72,9 @@ def mean_of_solution(data: Data, plus: Array, jumps: Jumps, u: Array) -> float:
         lowest = plus[(slice(-1),) * grid.dimension]
         share = lowest.astype(float)  # of each node's weight, that which plus cells give it
         for matrix, weights in zip(matrices, totals, strict=True):
-            rows = matrix @ share.reshape(len(share), -1) / np.where(weights, weights, np.inf)[:, None]
+            rows = (
+                matrix @ share.reshape(len(share), -1) / np.where(weights, weights, np.inf)[:, None]
+            )
             share = rows.T.reshape(*share.shape[1:], -1)
         share -= plus
         index = np.nonzero(abs(share) > 1e-14)
@@ -80,11 +82,15 @@ def mean_of_solution(data: Data, plus: Array, jumps: Jumps, u: Array) -> float:
         total += (weights * share[index]) @ jumps.at(grid.points(np.array(index)))
 
         # Γ can graze a cell without parting its corners, so take the cells around the cut ones too.
-        near = ndimage.maximum_filter(plus, 4, origin=-1) != ndimage.minimum_filter(plus, 4, origin=-1)
+        near = ndimage.maximum_filter(plus, 4, origin=-1) != ndimage.minimum_filter(
+            plus, 4, origin=-1
+        )
         cells = np.array(np.nonzero(near[(slice(-1),) * grid.dimension]))
         side = lowest[tuple(cells)] * 1.0
         tolerance = max(1e-3 * max(grid.cells) ** -4.0, 1e-12 + 100 * grid.grain / grid.h)
-        for (points, weights, box), _ in rules(data, grid.points(cells), grid.points(cells + 1), 5, tolerance):
+        for (points, weights, box), _ in rules(
+            data, grid.points(cells), grid.points(cells + 1), 5, tolerance
+        ):
             weights = weights * (data.plus(*points) - side[box])
             total += weights[weights != 0] @ jumps.at(points[:, weights != 0])
     return float(total / np.prod(grid.cells) / grid.spacing.prod())
@@ -96,7 +102,10 @@ def _cell_weights(grid: Grid, axis: int) -> csr_array:
     cells = np.arange(n)
     index = windows(grid, np.tile(cells + 0.5, (grid.dimension, 1)), WIDTH)[axis]
     nodes, gauss = np.polynomial.legendre.leggauss(WIDTH // 2)
-    weights = sum(w / 2 * lagrange(cells + (t + 1) / 2 - index[0], len(index))[0] for t, w in zip(nodes, gauss, strict=True))
+    weights = sum(
+        w / 2 * lagrange(cells + (t + 1) / 2 - index[0], len(index))[0]
+        for t, w in zip(nodes, gauss, strict=True)
+    )
     rows = index % n if grid.periodic[axis] else index
     entries = np.ravel(weights * grid.spacing[axis]), (rows.ravel(), np.tile(cells, len(index)))
     return coo_array(entries, shape=(n + 1, n)).tocsr()

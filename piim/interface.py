@@ -121,10 +121,16 @@ class Patches:
                     "gradient vanishes there, or it jumps. Use a ψ that passes through zero with "
                     "a slope, such as x in place of x^3 or sign(x)"
                 )
-        # The edges that Γ cuts most squarely are enough. The others would crowd in between.
-        squarely = abs(slope * (end - start)).sum(axis=0)
-        keep = sound & (squarely >= 0.9 * abs(slope * grid.spacing[:, None]).max(axis=0))
-        keep = keep if keep.any() else sound
+        # Of the crossings around one node the nearest is enough, or the nearest two that face
+        # opposite ways. Twins would cost time, and upset the fits for two materials.
+        position = (points - grid.low) / grid.spacing[:, None]
+        node = np.rint(position).astype(int)
+        facing = np.array([0.3, 0.5, 0.7])[: grid.dimension] @ slope > 0
+        key = 2 * np.ravel_multi_index(grid.fold(node), grid.shape) + facing
+        order = np.flatnonzero(sound)[
+            abs(position - node).sum(axis=0)[sound].argsort(kind="stable")
+        ]
+        keep = order[np.unique(key[order], return_index=True)[1]]
         on_wall = ((points == grid.low) | (points == grid.high)).any(axis=0)
         frame = _frame(slope[:, keep] / size[keep])
         return Patches(grid, points[:, keep], frame, points[:, on_wall], points[:, ~sound])

@@ -22,7 +22,9 @@ def windows(grid: Grid, position: Array, width: int) -> list[Array]:
     for t, n, periodic in zip(position, grid.cells, grid.periodic, strict=True):
         size = width if periodic else min(width, n + 1)
         first = np.floor(t + 1 - size / 2).astype(int)
-        result.append(np.arange(size)[:, None] + (first if periodic else first.clip(0, n + 1 - size)))
+        result.append(
+            np.arange(size)[:, None] + (first if periodic else first.clip(0, n + 1 - size))
+        )
     return result
 
 
@@ -43,7 +45,9 @@ def lagrange(t: Array, size: int) -> tuple[Array, Array]:
     return value, slope
 
 
-def interpolate(jumps: Jumps, plus: Array, u: Array, points: Array, side: Array, gradient: bool) -> Array:
+def interpolate(
+    jumps: Jumps, plus: Array, u: Array, points: Array, side: Array, gradient: bool
+) -> Array:
     """One row of values, or one for each component of the gradient, on the given sides."""
     grid = jumps.patches.grid
     derivatives = list(range(grid.dimension)) if gradient else [None]
@@ -53,12 +57,19 @@ def interpolate(jumps: Jumps, plus: Array, u: Array, points: Array, side: Array,
         index = windows(grid, position, WIDTH)
         nodes = np.ravel_multi_index(outer(list(grid.fold(index))), grid.shape)
         values = u.take(nodes)
-        near = np.flatnonzero((plus.take(nodes) != side[some]).reshape(-1, len(side[some])).any(axis=0))
+        near = np.flatnonzero(
+            (plus.take(nodes) != side[some]).reshape(-1, len(side[some])).any(axis=0)
+        )
         if near.size:
-            values[..., near] += _crossing(jumps, plus, nodes[..., near], points[:, some][:, near], side[some][near])
+            values[..., near] += _crossing(
+                jumps, plus, nodes[..., near], points[:, some][:, near], side[some][near]
+            )
         weights = [lagrange(t - i[0], len(i)) for t, i in zip(position, index, strict=True)]
         for row, derivative in zip(result, derivatives, strict=True):
-            factors = [w[1] / grid.spacing[axis] if axis == derivative else w[0] for axis, w in enumerate(weights)]
+            factors = [
+                w[1] / grid.spacing[axis] if axis == derivative else w[0]
+                for axis, w in enumerate(weights)
+            ]
             row[some] = reduce(lambda v, w: np.einsum("k...n,kn->...n", v, w), factors, values)
     return result
 
@@ -73,5 +84,7 @@ def _crossing(jumps: Jumps, plus: Array, nodes: Array, points: Array, side: Arra
     own, other = passage(patches, home, side, patch[slot], plus.take(nodes).ravel())
     gain = own * jumps(patches.local(places, patch), patch)[slot]
     extra = np.flatnonzero(other)
-    gain[extra] += other[extra] * jumps(patches.local(places[:, slot[extra]], home[extra]), home[extra])
+    gain[extra] += other[extra] * jumps(
+        patches.local(places[:, slot[extra]], home[extra]), home[extra]
+    )
     return gain.reshape(nodes.shape)

@@ -48,7 +48,10 @@ class Islands:
         target, area = np.zeros(count + 1), np.zeros(count + 1)
         for points, terms, side in supplies(data, grid):
             if side is not None:
-                points, terms = points[:, side == stiff], terms[side == stiff] * (1 - weak / max(data.beta))
+                points, terms = (
+                    points[:, side == stiff],
+                    terms[side == stiff] * (1 - weak / max(data.beta)),
+                )
             node = tuple(np.rint((points - grid.low) / grid.spacing[:, None]).astype(int))
             label, ashore = labels[node], plus[node] != stiff
             label[ashore] = shore[patches.nearest(points[:, ashore])]
@@ -57,20 +60,28 @@ class Islands:
         moments = 0.0 * slopes(patches.base, patches.normal)
         for _, (points, weights, _) in covering(data, grid, grid.whole):
             patch, slope = patches.nearest(points), gradient(data, points)
-            normal = np.einsum("jin,in->jn", patches.frame[:, :, patch], slope / np.hypot.reduce(slope, axis=0))
-            spread = coo_array((weights / grid.h, (np.arange(len(patch)), patch)), shape=(len(patch), len(patches)))
+            normal = np.einsum(
+                "jin,in->jn", patches.frame[:, :, patch], slope / np.hypot.reduce(slope, axis=0)
+            )
+            spread = coo_array(
+                (weights / grid.h, (np.arange(len(patch)), patch)), shape=(len(patch), len(patches))
+            )
             moments += slopes(patches.local(points, patch), np.nan_to_num(normal)) @ spread
             area += np.bincount(shore[patch], weights, count + 1)
 
         members = np.flatnonzero(area[1:]) + 1
         area[area == 0] = np.inf
-        shores = csr_array((np.ones(len(shore)), (shore, np.arange(len(shore)))), shape=(count + 1, len(shore)))
+        shores = csr_array(
+            (np.ones(len(shore)), (shore, np.arange(len(shore)))), shape=(count + 1, len(shore))
+        )
         return Islands(shores[members], moments / area[shore], (target / area)[members])
 
     def impose(self, residual: Array, polynomials: Array, whole: bool) -> Array:
         """Put each island's condition in the place of the mean of the residual along its shore."""
         condition = self.shores @ (self.moments * polynomials).sum(axis=0) - whole * self.target
-        return residual + (condition - self.shores @ residual / self.shores.sum(axis=1)) @ self.shores
+        return (
+            residual + (condition - self.shores @ residual / self.shores.sum(axis=1)) @ self.shores
+        )
 
 
 def _sums(label: Array, terms: Array, count: int) -> Array:

@@ -18,7 +18,7 @@ from piim import cauchy
 from piim.cauchy import DEGREE
 from piim.data import Data
 from piim.interface import Patches
-from piim.polynomials import expand, exponents, monomials, rays
+from piim.polynomials import expand, exponents, monomials, part, rays
 from piim.taylor import Array, Taylor, coefficients
 from piim.work import blocks, each
 
@@ -46,6 +46,11 @@ class Jumps:
         patch = self.patches.nearest(points)
         return self(self.patches.local(points, patch), patch)
 
+    def sizes(self) -> Array:
+        """The largest coefficient of each degree (row) for each patch: its terms at one cell."""
+        parts = (part(self.patches.grid.dimension, k) for k in range(DEGREE + 1))
+        return np.array([abs(self.polynomials[rows]).max(axis=0) for rows in parts])
+
     def seam(self) -> float:
         """The most that neighbouring patches disagree, a cell from Γ: the error in D, roughly."""
         patches = self.patches
@@ -53,7 +58,9 @@ class Jumps:
             return 0.0
         points = np.hstack([patches.base + k * patches.grid.h * patches.normal for k in (-1, 1)])
         nearby = np.tile(patches.nearest(patches.base, 3).T, 2)
-        return float(np.ptp([self(patches.local(points, each), each) for each in nearby], axis=0).max())
+        return float(
+            np.ptp([self(patches.local(points, each), each) for each in nearby], axis=0).max()
+        )
 
 
 def expand_jumps(data: Data, patches: Patches) -> Jumps:
@@ -100,7 +107,9 @@ def graph(data: Data, patches: Patches, some: Any, degree: int) -> tuple[Taylor,
             rough = surface(known, target - known - 1)
             rate = sum(slope(*rough) * n for slope, n in zip(data.slope, frame[-1], strict=True))
             residual = coefficients(data.level(*surface(known, target)), target, r.shape[1:])
-            r[known + 1 : target + 1] = -(Taylor(residual[known + 1 :], target - known - 1) / rate).c
+            r[known + 1 : target + 1] = -(
+                Taylor(residual[known + 1 :], target - known - 1) / rate
+            ).c
             known = target
     return Taylor(r, degree), surface(degree, degree)
 
@@ -121,7 +130,9 @@ def sources(data: Data, patches: Patches, some: slice) -> list[Array]:
     return polynomials
 
 
-def passage(patches: Patches, home: Array, side: Array, away: Array, plus: Array) -> tuple[Array, Array]:
+def passage(
+    patches: Patches, home: Array, side: Array, away: Array, plus: Array
+) -> tuple[Array, Array]:
     """How a node's value turns into that of the solution which holds at a point nearby.
 
     The point is on `side` and nearest to the patch `home`. The node is on the side `plus` and

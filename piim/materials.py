@@ -31,10 +31,13 @@ class FluxCondition:
     """The condition's residual as an affine function of q. `count` counts its fast solves."""
 
     def __init__(self, data: Data, patches: Patches, plus: Array, band: Band) -> None:
-        expansions = each("sources", lambda some: sources(data, patches, some), blocks(len(patches), BLOCK))
+        expansions = each(
+            "sources", lambda some: sources(data, patches, some), blocks(len(patches), BLOCK)
+        )
         expansion = np.nan_to_num(np.concatenate(expansions, axis=-1), posinf=0, neginf=0)
         inside, outside = cauchy.on_plane(patches.grid.dimension)[2] @ expansion
         self.patches, self.band, self.count = patches, band, 0
+        self.pairs: list[tuple[Array, Array]] = []
         self.jump = JumpFit.build(patches, data.jump.at(patches.base), outside - inside)
         self.slope = SlopeFit.build(patches, plus, (outside + inside) / 2)
         self.islands = Islands.find(data, patches, plus)
@@ -56,15 +59,32 @@ class FluxCondition:
         return residual, u, jumps
 
     def step(self, residual: Array, goal: float) -> Array:
-        """The change in q that brings the residual's norm down to `goal`."""
-        operator = LinearOperator((len(residual),) * 2, lambda q: self(q)[0], dtype=float)
-        change, failed = gmres(operator, -residual, rtol=0, atol=goal, restart=STEPS // 2, maxiter=2)
+        """The change in q that brings the residual's norm down to `goal`.
+
+        The pairs (v, A v) of an earlier call give A's inverse on their span, where the slow modes
+        lie. That preconditions this call.
+        """
+        before, after = np.reshape(self.pairs, (-1, 2, len(residual))).transpose(1, 2, 0)
+        weights = np.linalg.pinv(after, 1e-10)
+
+        def improved(v: Array) -> Array:
+            return v + (before - after) @ (weights @ v)
+
+        def apply(v: Array) -> Array:
+            q = improved(v)
+            self.pairs.append((q, self(q)[0]))
+            return self.pairs[-1][1].copy()
+
+        operator = LinearOperator((len(residual),) * 2, apply, dtype=float)
+        change, failed = gmres(
+            operator, -residual, rtol=0, atol=goal, restart=STEPS // 2, maxiter=2
+        )
         if failed:
             raise ProblemError(
                 f"coefficient: the iteration for the flux across Γ did not converge in {self.count} "
                 f"fast solves on {self.patches.grid} cells. Raise n until Γ's bends and gaps are resolved"
             )
-        return change
+        return improved(change)
 
 
 def solve(data: Data, patches: Patches, plus: Array, band: Band, b: Array) -> tuple[Jumps, int]:
@@ -76,8 +96,8 @@ def solve(data: Data, patches: Patches, plus: Array, band: Band, b: Array) -> tu
     # Differences of u carry its round-off, divided by h.
     noise = np.finfo(float).eps * abs(u).max() / grid.h * np.sqrt(len(q))
     goal = max(max(1e-12, 2e-15 * max(grid.cells)) * size, noise)
-    if oblong.needs_correction(grid):  # a rough solution is enough to estimate the defect
-        q += condition.step(residual, max(1e-5 * size, goal))
+    if oblong.needs_correction(grid):  # to estimate the defect, order 4 is enough
+        q += condition.step(residual, max(size * max(grid.cells) ** -4.0, goal))
         _, u, jumps = condition(q, b)
         b += oblong.defect(grid, plus, jumps, u)
         residual, u, jumps = condition(q, b)

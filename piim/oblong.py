@@ -23,7 +23,10 @@ def needs_correction(grid: Grid) -> bool:
 def defect(grid: Grid, plus: Array, jumps: Jumps, u: Array) -> Array:
     """−E u at the unknown nodes, and zero on the value walls."""
     operator, b = stencil.defect(grid.spacing), np.zeros(grid.shape)
-    fits = tuple(slice(0, n) if periodic else slice(2, n - 1) for n, periodic in zip(grid.cells, grid.periodic, strict=True))
+    fits = tuple(
+        slice(0, n) if periodic else slice(2, n - 1)
+        for n, periodic in zip(grid.cells, grid.periodic, strict=True)
+    )
 
     def fill(tile: Block) -> None:
         b[tile] = -stencil.apply(operator, u[np.ix_(*grid.fold(ranges(tile, 2)))])

@@ -44,7 +44,9 @@ def solve(grid: Grid, u: Array) -> None:
         for (_, _, waves), n, size in zip(modes, grid.cells, b.shape, strict=True)
     ]
     first, *others = np.ix_(*s)
-    level, slope = (stencil.symbol(part, others) for part in stencil.split(stencil.laplacian(grid.spacing), 0))
+    level, slope = (
+        stencil.symbol(part, others) for part in stencil.split(stencil.laplacian(grid.spacing), 0)
+    )
 
     def transform(direction: int) -> None:
         for axis in progress("transform", range(b.ndim), b.ndim):

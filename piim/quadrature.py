@@ -26,7 +26,9 @@ class Rule(NamedTuple):
     box: Array  # the box that each point came from
 
 
-def rules(data: Data, low: Array, high: Array, order: int, tolerance: float) -> Iterator[tuple[Rule, Rule]]:
+def rules(
+    data: Data, low: Array, high: Array, order: int, tolerance: float
+) -> Iterator[tuple[Rule, Rule]]:
     """Rules for the boxes low[:, n] to high[:, n], and for Γ in them, a few boxes at a time.
 
     `order` counts Gauss points per axis, and `tolerance` bounds the error of one side's volume and
@@ -39,7 +41,10 @@ def rules(data: Data, low: Array, high: Array, order: int, tolerance: float) -> 
     for depth in range(DEPTH + 1):
         rough = np.zeros(len(origin), bool)
         for some in blocks(len(origin), 2**16 // order ** len(axes)):
-            trials = [_rule(data, low[:, some], high[:, some], axes, count) for count in (order - 1, order)]
+            trials = [
+                _rule(data, low[:, some], high[:, some], axes, count)
+                for count in (order - 1, order)
+            ]
             thickness = (high[axes, some] - low[axes, some]).min(axis=0)
             coarse, fine = (
                 np.bincount(box, weights * data.plus(*points), len(thickness))
@@ -74,7 +79,9 @@ def _rule(data: Data, low: Array, high: Array, axes: Array, order: int) -> tuple
             on = points[:, line] + found[index] * span[:, line]
             slope = gradient(data, on)[axes]
             with np.errstate(all="ignore"):
-                tilt = np.hypot.reduce(slope, axis=0) / abs((slope * (span[axes][:, line] > 0)).sum(axis=0))
+                tilt = np.hypot.reduce(slope, axis=0) / abs(
+                    (slope * (span[axes][:, line] > 0)).sum(axis=0)
+                )
             surface = Rule(on, weights[line] * np.nan_to_num(tilt, posinf=0), box[line])
         knots = np.sort(np.vstack([np.zeros(len(box)), found, np.ones(len(box))]), axis=0)
         lengths = np.diff(knots, axis=0)
@@ -97,7 +104,10 @@ def _cuts(data: Data, start: Array, span: Array) -> Array:
         vertex = np.nan_to_num(0.5 + (first - last) / (4 * (first - 2 * middle + last))).clip(0, 1)
     extreme, early = data.level.at(start + vertex * span), vertex < 0.5
     t = np.array([0 * vertex, np.minimum(vertex, 0.5), np.maximum(vertex, 0.5), 0 * vertex + 1])
-    plus = np.array([first, np.where(early, extreme, middle), np.where(early, middle, extreme), last]) >= 0
+    plus = (
+        np.array([first, np.where(early, extreme, middle), np.where(early, middle, extreme), last])
+        >= 0
+    )
     piece, line = np.nonzero(plus[:-1] != plus[1:])
     a, b = t[piece + plus[piece, line], line], t[piece + 1 - plus[piece, line], line]
     ends = [start[:, line] + each * span[:, line] for each in (a, b)]

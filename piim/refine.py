@@ -30,7 +30,11 @@ WARY = 2**20  # nodes up to which a doubt about Γ is met with a finer grid
 
 
 def solve(
-    problem: Problem, n: int | Sequence[int] | None = None, *, tol: float | None = None, workers: int | None = None
+    problem: Problem,
+    n: int | Sequence[int] | None = None,
+    *,
+    tol: float | None = None,
+    workers: int | None = None,
 ) -> Solution:
     """Solve a problem on a given grid, or to a given accuracy.
 
@@ -106,7 +110,9 @@ def _solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, li
             reason = "a finer grid would pass the size limit of tol; choose a larger n yourself"
         else:
             continue
-        missed = f"tol: {tol:.2g} was not reached. The estimated error is {estimate:.2g} on {grid} cells"
+        missed = (
+            f"tol: {tol:.2g} was not reached. The estimated error is {estimate:.2g} on {grid} cells"
+        )
         return solution, [*doubts, f"{missed}: {reason}"]
 
 
@@ -160,7 +166,10 @@ class Convergence:
         orders = ["", *(f"{order:.1f}" if np.isfinite(order) else "" for order in self.orders)]
         columns = zip(self.ns, self.relative_l2, self.max, orders, strict=True)
         head = ["n", f"relative l2 {self._measure}", f"max {self._measure}", "order"]
-        return [head, *([str(n), f"{l2:.2e}", f"{top:.2e}", order] for n, l2, top, order in columns)]
+        return [
+            head,
+            *([str(n), f"{l2:.2e}", f"{top:.2e}", order] for n, l2, top, order in columns),
+        ]
 
     def __repr__(self) -> str:
         rows = self._rows()

@@ -59,7 +59,13 @@ class Solution:
     """
 
     def __init__(
-        self, data: Data, grid: Grid, u: Array, plus: Array, iterations: int, jumps: Jumps | None = None
+        self,
+        data: Data,
+        grid: Grid,
+        u: Array,
+        plus: Array,
+        iterations: int,
+        jumps: Jumps | None = None,
     ) -> None:
         self.axes = tuple(axis.copy() for axis in grid.axes)
         self.u = u
@@ -125,7 +131,10 @@ class Solution:
             patches, strays = self._jumps.patches, points[:, plus != (side == "plus")]
             far = np.ones(strays.shape[1], bool)
             if len(patches):
-                far = np.linalg.norm(patches.offset(strays, patches.nearest(strays)), axis=0) > OVERHANG
+                far = (
+                    np.linalg.norm(patches.offset(strays, patches.nearest(strays)), axis=0)
+                    > OVERHANG
+                )
             if far.any():
                 raise ProblemError(
                     f"side: {place(strays[:, far.argmax()])} is neither on the {side} side nor "
@@ -151,7 +160,9 @@ class Solution:
         inside = (points >= grid.low - slack) & (points <= grid.high + slack)
         inside |= grid.periodic[:, None] & np.isfinite(points)
         if not inside.all():
-            raise ProblemError(f"coordinates: {place(points[:, inside.all(axis=0).argmin()])} is outside the box")
+            raise ProblemError(
+                f"coordinates: {place(points[:, inside.all(axis=0).argmin()])} is outside the box"
+            )
         around = grid.low + (points - grid.low) % (grid.high - grid.low)
         beyond = grid.periodic[:, None] & ((points < grid.low) | (points > grid.high))
         return np.where(beyond, around, points).clip(grid.low, grid.high), stack.shape[1:]

@@ -22,7 +22,9 @@ from piim.work import working
 
 def data_of(problem: Any) -> Data:
     if not isinstance(problem, Problem):
-        raise ProblemError(f"problem: needs a piim.Problem, as from piim.load, not {type(problem).__name__}")
+        raise ProblemError(
+            f"problem: needs a piim.Problem, as from piim.load, not {type(problem).__name__}"
+        )
     return problem._data
 
 
@@ -35,9 +37,13 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
         doubts = consistency.periodic(data, grid, plus) + guards.hidden(data, grid, plus, u)
         patches = Patches.find(data, grid, plus)
         band = Band.build(patches, plus, stencil.laplacian(grid.spacing), grid.unknown)
-        source.fill(data, grid, plus, u)
+        doubts += source.fill(data, grid, plus, u)
         walls.fill(data, grid, plus, u)
-        doubts += guards.shape(data, patches, band.links) + consistency.rim(data, patches) + guards.cells(grid)
+        doubts += (
+            guards.shape(data, patches, band.links)
+            + consistency.rim(data, patches)
+            + guards.cells(grid)
+        )
         if grid.floating:
             consistency.balance(data, grid)
 
@@ -63,7 +69,9 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
     return Solution(data, grid, u, plus, count, jumps), doubts
 
 
-def solve_scheme(problem: Problem, n: Any, scheme: Callable[[Data, Grid, Array], Array]) -> Solution:
+def solve_scheme(
+    problem: Problem, n: Any, scheme: Callable[[Data, Grid, Array], Array]
+) -> Solution:
     """Solve L u = scheme(data, grid, plus) on the same grid, with the same walls and fast solve."""
     grid = Grid.build(data_of(problem), n)
     data = problem._data.on_grid(float(grid.spacing.min()))

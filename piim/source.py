@@ -11,6 +11,7 @@ import numpy as np
 
 from piim import stencil
 from piim.data import Data
+from piim.errors import place
 from piim.field import Field
 from piim.grid import Block, Grid, ranges, tiles
 from piim.polynomials import expand, monomials
@@ -21,30 +22,48 @@ DEGREE = 6  # of the last terms in R
 HALO = 3
 
 
-def fill(data: Data, grid: Grid, plus: Array, b: Array) -> None:
-    """Set b at the unknown nodes."""
+def fill(data: Data, grid: Grid, plus: Array, b: Array) -> list[str]:
+    """Set b at the unknown nodes. Return the doubts, if f is singular where its series is needed."""
+    doubts: list[str] = []
 
     def fill_tile(tile: Block) -> None:
         for field, beta, side in zip(data.source, data.beta, (False, True), strict=True):
             own = plus[tile] == side
             if own.all():
-                np.multiply(_smooth(field, grid, plus, side, tile, True), -1 / beta, out=b[tile])
+                np.multiply(
+                    _smooth(field, grid, plus, side, tile, True, doubts), -1 / beta, out=b[tile]
+                )
             elif own.any():
                 block = _hull(own, tile)
                 own = plus[block] == side
-                np.copyto(b[block], _smooth(field, grid, plus, side, block, own) / -beta, where=own)
+                np.copyto(
+                    b[block],
+                    _smooth(field, grid, plus, side, block, own, doubts) / -beta,
+                    where=own,
+                )
 
     each("sources", fill_tile, tiles(grid.unknown))
+    return sorted(doubts)[:1]
 
 
 def _hull(own: Array, tile: Block) -> Block:
     """The smallest block that holds a tile's own nodes."""
     axes = set(range(own.ndim))
     spans = [np.flatnonzero(own.any(axis=tuple(axes - {axis}))) for axis in axes]
-    return tuple(slice(p.start + s[0], p.start + s[-1] + 1) for p, s in zip(tile, spans, strict=True))
+    return tuple(
+        slice(p.start + s[0], p.start + s[-1] + 1) for p, s in zip(tile, spans, strict=True)
+    )
 
 
-def _smooth(field: Field, grid: Grid, plus: Array, side: bool, block: Block, own: Array | bool) -> Array:
+def _smooth(
+    field: Field,
+    grid: Grid,
+    plus: Array,
+    side: bool,
+    block: Block,
+    own: Array | bool,
+    doubts: list[str],
+) -> Array:
     """R f on a block. It is right at the `own` nodes."""
     mesh = grid.mesh(block, HALO)
     if field.analytic:
@@ -54,7 +73,9 @@ def _smooth(field: Field, grid: Grid, plus: Array, side: bool, block: Block, own
         usable = plus[np.ix_(*grid.fold(index))] == side
         for i, n in zip(np.ix_(*index), grid.cells, strict=True):
             usable &= (i >= 0) & (i <= n)
-        f = np.where(usable, field(*(x.clip(*ends) for x, ends in zip(mesh, grid.box, strict=True))), np.nan)
+        f = np.where(
+            usable, field(*(x.clip(*ends) for x, ends in zip(mesh, grid.box, strict=True))), np.nan
+        )
     if np.ndim(f) == 0 and np.isfinite(f):
         return np.asarray(f)
     f = np.broadcast_to(f, np.broadcast(*mesh).shape)
@@ -71,9 +92,12 @@ def _smooth(field: Field, grid: Grid, plus: Array, side: bool, block: Block, own
             taylor = expand(field, points[:, some], np.diag(grid.spacing)[:, :, None], DEGREE)
             with np.errstate(all="ignore"):
                 value = _moments(grid.dimension) @ taylor
-            # At a singular point of f no derivative helps, and its value is the best there is.
-            nodes = tuple(wild[:, some])
-            smooth[nodes] = np.where(np.isfinite(value), value, f[nodes])
+            nodes, sound = tuple(wild[:, some]), np.isfinite(value)
+            smooth[nodes] = np.where(sound, value, f[nodes])
+            doubts += [
+                f"{field.name}: has no derivatives at {place(point)}, so the order may drop"
+                for point in points[:, some][:, ~sound].T[:1]
+            ]
     return smooth
 
 

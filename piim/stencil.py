@@ -11,9 +11,12 @@ in 2-D L is the paper's (−20, 4, 1)/(6h²). Order 6 holds whatever R's terms o
 below cancel all of the leading error but h⁶/3024 Σ_{i<j} ∂ᵢ⁴∂ⱼ⁴u.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +80,9 @@ def weights(operator: Operator) -> tuple[Array, Array]:
     lines = [(np.arange(-width, width + 1) == 0) * 1.0]
     for _ in range(width):
         lines.append(np.convolve(lines[-1], [1, -2, 1], "same"))
-    table = sum(c * reduce(np.multiply.outer, [lines[k] for k in powers]) for powers, c in operator.items())
+    table = sum(
+        c * reduce(np.multiply.outer, [lines[k] for k in powers]) for powers, c in operator.items()
+    )
     index = np.nonzero(table)
     return np.array(index) - width, np.asarray(table)[index]
 
@@ -91,27 +96,33 @@ def symbol(operator: Operator, s: Sequence[Array]) -> Array:
 def apply(operator: Operator, values: Array) -> Array:
     """The operator at all nodes that lie at least its reach inside the array.
 
-    The work is done on the flattened array, where a step along any axis is a contiguous slice.
-    What that mixes across the ends of rows falls in the margin, which is cut off.
+    It is taken as a polynomial in aᵢ = sᵢ + 2, the sum of two neighbours, so that each term costs
+    one addition. In the flattened array a step along any axis is a contiguous slice. What that
+    mixes across the ends of rows falls in the margin, which is cut off.
     """
-    values = np.ascontiguousarray(values, dtype=float)
-    strides = [int(np.prod(values.shape[axis + 1 :])) for axis in range(values.ndim)]
-    width = reach(operator)
-    margin = width * sum(strides)
-    result = np.zeros(values.shape)
-    total = result.reshape(-1)[margin:-margin]
-
-    def gather(term: Array, powers: tuple[int, ...], first: int) -> None:
-        """Add this term, and all that further differences along axes from `first` on give."""
-        if powers in operator:
-            excess = (len(term) - len(total)) // 2
-            np.add(total, operator[powers] * term[excess : len(term) - excess], out=total)
-        for axis, stride in list(enumerate(strides))[first:]:
-            higher = (*powers[:axis], powers[axis] + 1, *powers[axis + 1 :])
-            if any(all(map(int.__ge__, other, higher)) for other in operator):
-                step = term[stride:] - term[:-stride]
-                gather(step[stride:] - step[:-stride], higher, axis)
-
+    coefficients, steps = _in_sums(tuple(operator.items()))
+    terms = np.empty((len(coefficients), values.size))
+    terms[0].reshape(values.shape)[...] = values
     with np.errstate(all="ignore"):
-        gather(values.reshape(-1), (0,) * values.ndim, 0)
-    return result[(slice(width, -width),) * values.ndim]
+        for term, (lower, axis) in zip(terms[1:], steps, strict=True):
+            k = math.prod(values.shape[axis + 1 :])
+            np.add(terms[lower, 2 * k :], terms[lower, : -2 * k], out=term[k:-k])
+            term[:k] = term[-k:] = 0
+        total = (coefficients @ terms).reshape(values.shape)
+    width = reach(operator)
+    return total[(slice(width, -width),) * values.ndim]
+
+
+@lru_cache(64)
+def _in_sums(operator: tuple[tuple[tuple[int, ...], float], ...]) -> tuple[Array, list[Any]]:
+    """The coefficients in the aᵢ, and for each term but 1 the earlier term and the axis that give it."""
+    sums: Operator = defaultdict(float)
+    for powers, c in operator:
+        for lower in np.ndindex(*(p + 1 for p in powers)):
+            shift = (-2) ** (sum(powers) - sum(lower))
+            sums[lower] += c * shift * math.prod(map(math.comb, powers, lower))
+    order, steps = sorted(sums), []
+    for powers in order[1:]:
+        axis = int(np.argmax(powers))
+        steps.append((order.index(tuple(p - (i == axis) for i, p in enumerate(powers))), axis))
+    return np.array([sums[powers] for powers in order]), steps

@@ -60,10 +60,14 @@ def fill(data: Data, grid: Grid, plus: Array, b: Array) -> None:
 
 def _shared_edges(data: Data, axis: int) -> list[tuple[slice | int, ...]]:
     """Where a wall of this axis meets the value walls of earlier axes."""
-    return [(*[slice(None)] * other, -end) for other, end, _ in of_kind(data, "value") if other < axis]
+    return [
+        (*[slice(None)] * other, -end) for other, end, _ in of_kind(data, "value") if other < axis
+    ]
 
 
-def _odd_part(data: Data, grid: Grid, plus: Array, pair: Pair, axis: int, end: int, index: list[Array]) -> Array:
+def _odd_part(
+    data: Data, grid: Grid, plus: Array, pair: Pair, axis: int, end: int, index: list[Array]
+) -> Array:
     """u at a layer of ghosts, less u at their mirror images in this wall.
 
     A ghost past an edge of the box is mirrored in one wall after the other, always by expansions
@@ -88,11 +92,17 @@ def _odd_part(data: Data, grid: Grid, plus: Array, pair: Pair, axis: int, end: i
             if not own.size:
                 continue
             points, terms = grid.points(anchors[:, own]), []
-            for field, axes, degree in (pair[side], frame[:-1], DEGREE - 1), (data.source[side], frame, DEGREE - 2):
+            for field, axes, degree in (
+                (pair[side], frame[:-1], DEGREE - 1),
+                (data.source[side], frame, DEGREE - 2),
+            ):
                 taylor = expand(field, points, axes, degree)
                 field.require_finite(taylor[0], points)
                 terms.append(np.nan_to_num(taylor, posinf=0, neginf=0))
-            u = from_slope[odd] @ terms[0] * grid.h + from_source[odd] @ terms[1] * grid.h**2 / data.beta[side]
+            u = (
+                from_slope[odd] @ terms[0] * grid.h
+                + from_source[odd] @ terms[1] * grid.h**2 / data.beta[side]
+            )
             values[own] = 2 * (u * monomials(local[:, own], DEGREE)[odd]).sum(axis=0)
 
     each("walls", fill_block, blocks(len(values), 1024))

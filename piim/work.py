@@ -11,6 +11,7 @@ from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
+import numpy as np
 import scipy.fft
 from threadpoolctl import ThreadpoolController
 
@@ -31,9 +32,14 @@ def working(workers: Any, nodes: int) -> Iterator[None]:
     """Settle the threads and the progress bars for a solve on this many nodes."""
     if workers is not None and not (isinstance(workers, Integral) and int(workers) >= 1):
         raise ProblemError(f"workers: needs a whole number from 1 up, or None, not {workers!r}")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     count = min(int(workers or cores), cores) if nodes >= THREADED else 1
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it hands
+    # every temporary of a tile back to the system, and the page faults double a solve's time.
+    np.empty(30 * 2**20, np.uint8)
     with ExitStack() as stack:
         stack.callback(_threads.reset, _threads.set(count))
         stack.callback(_visible.reset, _visible.set(watched and nodes >= LONG))

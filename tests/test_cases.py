@@ -15,7 +15,9 @@ def ring(psi="x^2 + y^2 - 1/4", u=LOGARITHM, domain=SQUARE, parameters=R):
     return piim.Problem(domain, psi, flux_jump=2, boundary=u, exact=u, parameters=parameters)
 
 
-@pytest.mark.parametrize("psi", ["r^2 - 1/4", "r - 1/2", "1e8*(r^2 - 1/4)", "1e-8*(r - 1/2)", "tanh(40*(r - 1/2))"])
+@pytest.mark.parametrize(
+    "psi", ["r^2 - 1/4", "r - 1/2", "1e8*(r^2 - 1/4)", "1e-8*(r - 1/2)", "tanh(40*(r - 1/2))"]
+)
 def test_ring_with_any_level_set(psi):
     assert piim.solve(ring(psi), 80).errors().max < 2.5e-10
 
@@ -35,7 +37,9 @@ def test_ring_far_from_the_origin():
 def test_surface_source_with_an_angle(derived):
     u = {"minus": "cos(3*t)/12*(2*r)^3", "plus": "cos(3*t)/12/(2*r)^3"}
     names = {**R, "t": "atan2(y, x)"}
-    problem = piim.Problem(SQUARE, "r - 1/2", surface_source="cos(3*t)", boundary=u, exact=u, parameters=names)
+    problem = piim.Problem(
+        SQUARE, "r - 1/2", surface_source="cos(3*t)", boundary=u, exact=u, parameters=names
+    )
     if derived:  # the formula of its Laplacian is then 0/0 at the origin
         problem = piim.Problem.from_solution(SQUARE, "r - 1/2", u, parameters=names)
     assert piim.solve(problem, 64).errors().max < 1.8e-8
@@ -53,7 +57,9 @@ def test_charged_line(n):
 @pytest.mark.parametrize(("dimension", "pressure"), [(2, 2880), (3, 5760)])
 def test_bubble_in_micrometres(dimension, pressure):
     psi = " + ".join(f"{a}^2" for a in "xyz"[:dimension]) + " - 2.5e-5^2"
-    solution = piim.solve(piim.Problem([(-1e-4, 1e-4)] * dimension, psi, jump="-0.072*curvature"), 32)
+    solution = piim.solve(
+        piim.Problem([(-1e-4, 1e-4)] * dimension, psi, jump="-0.072*curvature"), 32
+    )
     assert abs(solution.u - pressure * ~solution.plus).max() < 1e-9
 
 
@@ -67,10 +73,14 @@ def two_rings(gap, psi="min(a, b) - 0.3", **options):
     """Each ring has its own D = u₊ − u₋, so a node given the wrong ring's shows."""
     u = "-0.3*(ln(max(a, 0.3)) + ln(max(b, 0.3)))"
     names = {"a": "hypot(x - c, y - 0.013)", "b": "hypot(x + c + 0.006, y)", "c": 0.297 + gap / 2}
-    return piim.Problem(SQUARE, psi, surface_source=1, boundary=u, exact=u, parameters=names, **options)
+    return piim.Problem(
+        SQUARE, psi, surface_source=1, boundary=u, exact=u, parameters=names, **options
+    )
 
 
-@pytest.mark.parametrize("psi", ["min(a, b) - 0.3", "(a - 0.3)*(b - 0.3)", "where(x > 0, a, b) - 0.3"])
+@pytest.mark.parametrize(
+    "psi", ["min(a, b) - 0.3", "(a - 0.3)*(b - 0.3)", "where(x > 0, a, b) - 0.3"]
+)
 def test_two_rings(psi):
     assert_converges(two_rings(0.3, psi), [40, 80, 160], 1e-10)
 
@@ -115,14 +125,18 @@ def test_source_defined_on_its_own_side_only(source):
 def test_pole_just_across_the_interface():
     """The node nearest to the pole misses it by round-off alone, and the differences reach it."""
     u = {"minus": 0, "plus": "ln(r)^2"}
-    problem = piim.Problem.from_solution(SQUARE, "r - 0.14", u, parameters={"r": "hypot(x - 0.1, y - 0.2)"})
+    problem = piim.Problem.from_solution(
+        SQUARE, "r - 0.14", u, parameters={"r": "hypot(x - 0.1, y - 0.2)"}
+    )
     assert piim.solve(problem, 40).errors().max < 5e-3
 
 
 def test_no_value_wall_gives_integral_zero():
     """u = 1 | 0 on a disc that the wall x+ cuts off along a chord, less its mean."""
     walls = insulated("x-", "x+", "y-", "y+")
-    problem = piim.Problem.from_solution(SQUARE, "(x - 0.8)^2 + (y - 0.1)^2 - 1/4", {"minus": 1, "plus": 0}, walls=walls)
+    problem = piim.Problem.from_solution(
+        SQUARE, "(x - 0.8)^2 + (y - 0.1)^2 - 1/4", {"minus": 1, "plus": 0}, walls=walls
+    )
     area = (np.pi - np.arccos(0.4)) / 4 + 0.2 * np.sqrt(0.21)
     solution = piim.solve(problem, 32)
     assert abs(solution.u - (~solution.plus - area / 4)).max() < 1e-10
@@ -135,6 +149,8 @@ def test_walls_that_disagree_at_a_corner():
 
 
 def test_solution_whose_formula_has_a_hole():
-    assert_converges(piim.Problem.from_solution(SQUARE, None, "cos(3*r)", parameters=R), [16, 32, 64], 1e-10)
+    assert_converges(
+        piim.Problem.from_solution(SQUARE, None, "cos(3*r)", parameters=R), [16, 32, 64], 1e-10
+    )
     with pytest.raises(piim.ProblemError, match=r"Laplacian.*at \(0, 0\)"):
         piim.solve(piim.Problem.from_solution(SQUARE, None, "r", parameters=R), 16)

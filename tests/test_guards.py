@@ -35,12 +35,19 @@ def test_square_still_converges():
     """Far from the corners, a charged square's potential is still good to first order."""
     problem = piim.Problem(SQUARE, "max(abs(x), abs(y)) - 1/2", surface_source=1)
     k = np.arange(1, 4000, 2) * np.pi / 2
-    centre = 4 * (np.sin(k / 2) / k**2 * (np.exp(-k / 2) - np.exp(-3 * k / 2)) / (1 + np.exp(-2 * k))).sum()
+    centre = (
+        4
+        * (
+            np.sin(k / 2) / k**2 * (np.exp(-k / 2) - np.exp(-3 * k / 2)) / (1 + np.exp(-2 * k))
+        ).sum()
+    )
     assert warned(problem, 128, "corner")[0](0, 0) == pytest.approx(centre, rel=2e-2)
 
 
 def test_edge_of_a_cube():
-    _, point = warned(piim.Problem(CUBE, "max(abs(x), abs(y), abs(z)) - 0.47", jump=1), 20, "corner")
+    _, point = warned(
+        piim.Problem(CUBE, "max(abs(x), abs(y), abs(z)) - 0.47", jump=1), 20, "corner"
+    )
     assert np.sort(abs(point))[1] > 0.35
 
 
@@ -74,9 +81,19 @@ def test_circle_between_nodes(psi):
 
 
 def test_other_hidden_parts():
-    assert abs(warned(piim.Problem(SQUARE, "(x - 0.03)^2 - 1e-4", jump=1), 32, "hides")[1][0] - 0.03) <= 0.01
-    assert warned(piim.Problem(SQUARE, "hypot(x - 0.97, y + 0.97) - 0.01", jump=1), 32, "hides")[1][0] > 0.9
-    warned(piim.Problem(CUBE, "sqrt((x - 0.06)^2 + (y - 0.06)^2 + (z - 0.06)^2) - 0.01", jump=1), 16, "hides")
+    assert (
+        abs(warned(piim.Problem(SQUARE, "(x - 0.03)^2 - 1e-4", jump=1), 32, "hides")[1][0] - 0.03)
+        <= 0.01
+    )
+    assert (
+        warned(piim.Problem(SQUARE, "hypot(x - 0.97, y + 0.97) - 0.01", jump=1), 32, "hides")[1][0]
+        > 0.9
+    )
+    warned(
+        piim.Problem(CUBE, "sqrt((x - 0.06)^2 + (y - 0.06)^2 + (z - 0.06)^2) - 0.01", jump=1),
+        16,
+        "hides",
+    )
 
 
 @pytest.mark.parametrize("psi", ["x^2 + y^2 + 1", "-1", "x - 5"])
@@ -100,10 +117,14 @@ def test_psi_without_a_slope(psi):
 def test_jump_that_contradicts_the_wall():
     _, point = warned(piim.Problem(SQUARE, "y - 0.1 - x/5", jump=1), 16, "meets the wall x-")
     assert point == pytest.approx([-1, -0.1])
-    piim.solve(piim.Problem(SQUARE, "y - 0.1 - x/5", jump=1, boundary="where(y - 0.1 >= x/5, 1, 0)"), 16)
+    piim.solve(
+        piim.Problem(SQUARE, "y - 0.1 - x/5", jump=1, boundary="where(y - 0.1 >= x/5, 1, 0)"), 16
+    )
 
 
-@pytest.mark.parametrize("data", [{"source": {"minus": "sqrt(1/4 - x^2 - y^2)", "plus": 0}}, {"jump": "sin(200*x)"}])
+@pytest.mark.parametrize(
+    "data", [{"source": {"minus": "sqrt(1/4 - x^2 - y^2)", "plus": 0}}, {"jump": "sin(200*x)"}]
+)
 def test_rough_data_on_the_interface(data):
     solution, _ = warned(piim.Problem(SQUARE, "x^2 + y^2 - 1/4", **data), 32, "too fast")
     assert abs(solution.u).max() < 100
@@ -142,8 +163,12 @@ def test_imbalance(data, imbalance):
 
 
 def test_balance_of_rough_data_is_judged_by_the_grid():
-    piim.solve(piim.Problem(SQUARE, source="exp(-400*((x - 0.3)^2 + y^2)) - pi/1600", walls=CLOSED), 16)
-    piim.solve(piim.Problem(SQUARE, "x^2 + y^2 - 1/4", source="-pi/4", surface_source=1, walls=CLOSED), 128)
+    piim.solve(
+        piim.Problem(SQUARE, source="exp(-400*((x - 0.3)^2 + y^2)) - pi/1600", walls=CLOSED), 16
+    )
+    piim.solve(
+        piim.Problem(SQUARE, "x^2 + y^2 - 1/4", source="-pi/4", surface_source=1, walls=CLOSED), 128
+    )
 
 
 @pytest.mark.parametrize(
@@ -163,20 +188,28 @@ def test_data_that_are_not_periodic(field, data):
 
 
 def test_data_with_a_kink_at_a_periodic_wall():
-    warned(piim.Problem(SQUARE, source="x^2", walls={"x": "periodic"}), 16, "source: is not smoothly periodic")
+    warned(
+        piim.Problem(SQUARE, source="x^2", walls={"x": "periodic"}),
+        16,
+        "source: is not smoothly periodic",
+    )
 
 
 def test_too_few_oblong_cells():
     warned(piim.Problem(SQUARE, source=1), (8, 3), "oblong")
 
 
-@pytest.mark.parametrize("n", [1, 0, -4, 16.5, "16", True, (8,), (8, 8, 8), (8, 1), [], 10**30, np.ones((2, 2), int)])
+@pytest.mark.parametrize(
+    "n", [1, 0, -4, 16.5, "16", True, (8,), (8, 8, 8), (8, 1), [], 10**30, np.ones((2, 2), int)]
+)
 def test_bad_grids(n):
     with pytest.raises(piim.ProblemError, match=r"^n: needs"):
         piim.solve(piim.Problem(SQUARE), n)
 
 
-@pytest.mark.parametrize(("domain", "n"), [(SQUARE, 10**6), (CUBE, 10**5), ([(0, 1), (0, 1e12)], 16)])
+@pytest.mark.parametrize(
+    ("domain", "n"), [(SQUARE, 10**6), (CUBE, 10**5), ([(0, 1), (0, 1e12)], 16)]
+)
 def test_grid_past_the_memory(domain, n):
     with pytest.raises(piim.ProblemError, match="GB"):
         piim.solve(piim.Problem(domain), n)
@@ -184,7 +217,13 @@ def test_grid_past_the_memory(domain, n):
 
 @pytest.mark.parametrize(
     ("field", "options"),
-    [("n, tol", {}), ("n, tol", {"n": 8, "tol": 1e-3}), ("tol", {"tol": 0}), ("tol", {"tol": np.nan}), ("workers", {"n": 8, "workers": 0})],
+    [
+        ("n, tol", {}),
+        ("n, tol", {"n": 8, "tol": 1e-3}),
+        ("tol", {"tol": 0}),
+        ("tol", {"tol": np.nan}),
+        ("workers", {"n": 8, "workers": 0}),
+    ],
 )
 def test_bad_options(field, options):
     with pytest.raises(piim.ProblemError, match=f"^{field}:"):

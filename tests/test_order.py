@@ -85,7 +85,11 @@ def test_periodic_box_of_any_shape(other):
 
 def test_interface_on_a_periodic_wall():
     problem = manufacture(
-        sp.sin(sp.pi * x), sp.cos(sp.pi * x) * y**3, sp.exp(y), domain=[(0, 2), (0, 2)], walls={"x": "periodic"}
+        sp.sin(sp.pi * x),
+        sp.cos(sp.pi * x) * y**3,
+        sp.exp(y),
+        domain=[(0, 2), (0, 2)],
+        walls={"x": "periodic"},
     )
     assert_converges(problem, [16, 31, 64], 1e-9)
 
@@ -111,7 +115,9 @@ def test_surfaces(name):
 
 
 def test_oblong_cells_in_3d():
-    assert_converges(manufacture_3d("sheet, mixed walls"), [(12, 16, 10), (24, 32, 20), (48, 64, 40)], 3e-9)
+    assert_converges(
+        manufacture_3d("sheet, mixed walls"), [(12, 16, 10), (24, 32, 20), (48, 64, 40)], 3e-9
+    )
 
 
 def test_periodic_in_3d():
@@ -142,7 +148,9 @@ def test_polynomials_of_degree_7_are_exact(seed, dimension):
 
     psi = " + ".join(f"{rng.uniform(1, 1.5)}*({a} - ({rng.uniform(-0.6, 0.6)}))^2" for a in names)
     psi += f" - 0.6 + 0.03*sin(3*x + {rng.uniform(1, 3)}*y)"
-    walls = insulated(*(a + end for a in names for end in "-+" if a + end != "x-" and rng.random() < 0.4))
+    walls = insulated(
+        *(a + end for a in names for end in "-+" if a + end != "x-" and rng.random() < 0.4)
+    )
     solution = {"plus": polynomial(), "minus": polynomial()}
     problem = piim.Problem.from_solution([(-1, 1)] * dimension, psi, solution, walls=walls)
     assert piim.solve(problem, int(rng.integers(13, 24))).errors().max < 2e-12

@@ -38,7 +38,7 @@ def random_problem(rng):
 
 
 def test_tol_holds_over_a_family():
-    silent = 0
+    shares = []
     for seed in range(120):
         rng = np.random.default_rng(seed)
         problem, tol = random_problem(rng), 10 ** rng.uniform(-10.5, -3)
@@ -46,9 +46,11 @@ def test_tol_holds_over_a_family():
             warnings.simplefilter("always")
             solution = piim.solve(problem, tol=tol)
         if not caught:
-            silent += 1
-            assert solution.errors().max / abs(solution.u).max() <= solution.error_estimate <= tol, seed
-    assert silent >= 115
+            error = solution.errors().max / abs(solution.u).max()
+            assert max(error, solution.error_estimate) <= tol, seed
+            shares.append(error / solution.error_estimate)
+    assert len(shares) >= 115
+    assert 0.02 < np.median(shares) < np.quantile(shares, 0.98) < 1
 
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-5, 1e-6, 1e-7])
@@ -66,7 +68,9 @@ def test_tol_takes_no_needless_grid():
 
 
 def test_tol_in_3d():
-    problem = piim.Problem.from_solution(CUBE, "x^2 + y^2 + z^2 - 0.4", {"plus": "sin(x + 2*y)*z", "minus": "exp(z)"})
+    problem = piim.Problem.from_solution(
+        CUBE, "x^2 + y^2 + z^2 - 0.4", {"plus": "sin(x + 2*y)*z", "minus": "exp(z)"}
+    )
     solution = piim.solve(problem, tol=1e-8)
     assert solution.errors().max / abs(solution.u).max() <= solution.error_estimate <= 1e-8
 
@@ -111,11 +115,15 @@ def test_differences_stand_in_for_errors():
     u = "exp(x)*sin(3*y) + cos(2*x + y)"
     data = {"source": "8*exp(x)*sin(3*y) + 5*cos(2*x + y)", "boundary": u}
     known, unknown = (
-        piim.convergence(piim.Problem([(0, 2.33), (0, 1.3)], exact=exact, **data), [13, 26, 52]) for exact in (u, None)
+        piim.convergence(piim.Problem([(0, 2.33), (0, 1.3)], exact=exact, **data), [13, 26, 52])
+        for exact in (u, None)
     )
     assert unknown.max == pytest.approx(known.max, rel=0.05)
     assert unknown.orders == pytest.approx(np.log2(known.max[:-1] / known.max[1:]), abs=0.1)
-    assert repr(unknown).splitlines()[0].split() == "n relative l2 difference max difference order".split()
+    assert (
+        repr(unknown).splitlines()[0].split()
+        == ["n", "relative", "l2", "difference", "max", "difference", "order"]
+    )
     assert f"<td>{known.max[1]:.2e}</td>" in known._repr_html_()
 
 

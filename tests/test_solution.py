@@ -8,7 +8,19 @@ import numpy as np
 import pytest
 import sympy as sp
 from distributed import Client, LocalCluster
-from manufactured import BITE, CUBE, INSIDE, OUTSIDE, SHEET, SQUARE, assert_order, manufacture, x, y, z
+from manufactured import (
+    BITE,
+    CUBE,
+    INSIDE,
+    OUTSIDE,
+    SHEET,
+    SQUARE,
+    assert_order,
+    manufacture,
+    x,
+    y,
+    z,
+)
 
 import piim
 from piim import work
@@ -34,8 +46,12 @@ def test_anywhere_up_to_the_walls(dimension):
     axes, psi = (x, y, z)[:dimension], {2: BITE, 3: SHEET}[dimension]
     minus, plus = (u * (sp.cos(z) if dimension == 3 else 1) for u in (INSIDE, OUTSIDE))
     points = np.random.default_rng(0).uniform(-1.1, 1.1, (dimension, 1500)).clip(-1, 1)
-    truth = np.where(sp.lambdify(axes, psi)(*points) >= 0, jet(plus, axes, points), jet(minus, axes, points))
-    assert_jets_converge(manufacture(psi, minus, plus, domain=CUBE[:dimension]), [22, 44], points, truth)
+    truth = np.where(
+        sp.lambdify(axes, psi)(*points) >= 0, jet(plus, axes, points), jet(minus, axes, points)
+    )
+    assert_jets_converge(
+        manufacture(psi, minus, plus, domain=CUBE[:dimension]), [22, 44], points, truth
+    )
 
 
 @pytest.mark.parametrize(("side", "u"), [("minus", INSIDE), ("plus", OUTSIDE)])
@@ -58,7 +74,9 @@ def test_shapes():
 def test_periodic_points_wrap():
     problem = piim.Problem.from_solution(SQUARE, None, "sin(pi*x)*y", walls={"x": "periodic"})
     points = np.array([-0.99, 1, 2.3])
-    assert piim.solve(problem, 64)(points, 0.5) == pytest.approx(np.sin(np.pi * points) / 2, abs=1e-10)
+    assert piim.solve(problem, 64)(points, 0.5) == pytest.approx(
+        np.sin(np.pi * points) / 2, abs=1e-10
+    )
 
 
 @pytest.mark.parametrize(
@@ -111,11 +129,17 @@ def test_sweep_on_a_cluster():
     problem = piim.Problem(SQUARE, "x^2 + y^2 - R^2", jump="-curvature", parameters={"R": 0.5})
     radii = [0.3, 0.4, 0.5, 0.6]
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
         Client(cluster) as client,
     ):
-        solutions = client.gather(client.map(piim.solve, [problem.with_parameters(R=R) for R in radii], n=32))
-    assert [solution(0, 0) for solution in solutions] == pytest.approx([1 / R for R in radii], rel=1e-12)
+        solutions = client.gather(
+            client.map(piim.solve, [problem.with_parameters(R=R) for R in radii], n=32)
+        )
+    assert [solution(0, 0) for solution in solutions] == pytest.approx(
+        [1 / R for R in radii], rel=1e-12
+    )
 
 
 def test_a_solve_imports_nothing_heavy():

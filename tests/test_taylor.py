@@ -32,7 +32,9 @@ def test_elementary_functions(function):
 
 
 def test_mixed_partial_derivatives():
-    graph = np.sin(X * Y) + np.arctan2(Y, X) * Z**1.5 + X**Y / Z + np.maximum(X, Y) ** 3 - abs(X - Z)
+    graph = (
+        np.sin(X * Y) + np.arctan2(Y, X) * Z**1.5 + X**Y / Z + np.maximum(X, Y) ** 3 - abs(X - Z)
+    )
     truth = sp.sin(x * y) + sp.atan2(y, x) * z**1.5 + x**y / z + y**3 + (x - z)
     point = np.array([[0.3], [0.7], [1.2]])
     plain, once = (
