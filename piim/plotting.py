@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from piim.refine import Convergence
     from piim.solution import Solution
 
-PIXELS = 768  # along each axis
+PIXELS = {2: 768, 3: 384}  # along each axis of a picture, and of a slice
 COARSEST = 96  # cells, below which straight lines between nodes would show
 ORDER = 6
 
@@ -94,7 +94,8 @@ def _view(solution: Solution, data: Data, across: int) -> tuple[str, list[int], 
     nodes = points(*np.ix_(*(np.linspace(0, 1, n + 1) for n in cells)))
     if nodes[0].shape != u.shape:
         u = solution(*nodes)
-    fractions = (np.indices((PIXELS, PIXELS)) + 0.5) / PIXELS
+    count = PIXELS[solution.u.ndim]
+    fractions = (np.indices((count, count)) + 0.5) / count
     pixels, index = points(*fractions), fractions * cells[:, None, None]
     image = ndimage.map_coordinates(u, index, order=1)
     if data.level is None:
@@ -110,7 +111,7 @@ def _best_layer(plus: Array, across: int) -> int:
     """The most central of the layers of nodes that show much of Γ."""
     others = tuple(axis for axis in range(3) if axis != across)
     crossings = sum(np.diff(plus, axis=axis).sum(axis=others) for axis in others)
-    good = np.flatnonzero(crossings >= 0.9 * np.max(crossings))
+    good = np.flatnonzero(crossings >= 0.5 * np.max(crossings))
     return int(good[abs(good - good.mean()).argmin()])
 
 

@@ -19,7 +19,16 @@ from piim.errors import ProblemError
 from piim.expression import Expr, Function, apply, differentiate, substitute, symbols, walk, wrap
 from piim.field import Context, Derived, Field, Pair
 from piim.sampled import opaque
-from piim.scope import Constants, Scope, evaluate, is_sympy, require_keys, table, value_of
+from piim.scope import (
+    Constants,
+    Scope,
+    check_powers,
+    evaluate,
+    is_sympy,
+    require_keys,
+    table,
+    value_of,
+)
 from piim.taylor import STEPS
 from piim.tracing import trace
 
@@ -36,16 +45,18 @@ class Recipe:
     constants: Constants
     bounds: tuple[Pair, ...]
     beta: Pair
+    powers: list[Field]
     data: Data
 
     def with_numbers(self, numbers: Mapping[str, float]) -> Recipe:
         constants = {**self.constants, **numbers}
         values = evaluate(constants)
+        check_powers(self.powers, values)
         ends = box.ends(self.bounds, values)
         data = self.data.bind(box=ends, parameters=values)
         data = replace(data, box=ends, beta=_beta(self.beta, values))
         arguments = {**self.arguments, "parameters": {**self.arguments["parameters"], **numbers}}
-        return Recipe(arguments, constants, self.bounds, self.beta, data)
+        return Recipe(arguments, constants, self.bounds, self.beta, self.powers, data)
 
 
 def build(arguments: Mapping[str, Any]) -> Recipe:
@@ -73,7 +84,8 @@ def build(arguments: Mapping[str, Any]) -> Recipe:
         kinds=tuple((low.kind, high.kind) for low, high in walls),
         **fields,
     )
-    return Recipe(given, scope.constants, bounds, builder.pair(beta), data)
+    check_powers(scope.powers, values)
+    return Recipe(given, scope.constants, bounds, builder.pair(beta), scope.powers, data)
 
 
 def _traced(name: str, item: Any, context: Context) -> Any:

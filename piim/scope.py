@@ -8,7 +8,7 @@ import math
 import re
 import reprlib
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 from typing import Any
@@ -88,13 +88,24 @@ def value_of(constant: Field, parameters: Mapping[str, float]) -> float:
     return finite(constant.name, constant.bind(parameters=parameters)())
 
 
+def check_powers(powers: Iterable[Field], parameters: Mapping[str, float]) -> None:
+    for field in powers:
+        if abs(power := value_of(field, parameters)) > formula.MAX_POWER:
+            raise ProblemError(
+                f"{field.name}: the power {power:g} is past the limit of {formula.MAX_POWER}"
+            )
+
+
 class Scope:
+    """Reads fields in terms of one problem's axes and parameters."""
+
     def __init__(self, dimension: int, parameters: Mapping[str, Any], on_curve: bool) -> None:
         self.axes = tuple(AXES[:dimension])
         reserved = [*AXES, *ON_INTERFACE, "s"]
         _check_names(parameters, {*reserved} - (set() if on_curve else {"s"}))
         self.known = {name: Expr(name) for name in (*reserved, *parameters)}
         self.constants: dict[str, float | Field] = {}
+        self.powers: list[Field] = []  # the exponents that parameters set
 
         graphs = {
             name: self._graph(f"parameters.{name}", item) for name, item in parameters.items()
@@ -124,10 +135,20 @@ class Scope:
         if len(nodes) > MAX_OPERATIONS:
             raise ProblemError(f"{name}: has more than the limit of {MAX_OPERATIONS} operations")
         allowed = {*self.constants, *(self.axes if variables is None else variables)}
+        varying: set[int] = set()
         for node in nodes:
             if isinstance(node.op, str) and node.op not in allowed:
                 reason = self._why_not(node.op, variables)
                 raise ProblemError(f"{name}: depends on {node.op}, {reason}")
+            variable = isinstance(node.op, str) and node.op not in self.constants
+            if variable or any(id(arg) in varying for arg in node.args):
+                varying.add(id(node))
+            if (
+                node.op is np.power
+                and node.args[1].number is None
+                and id(node.args[1]) not in varying
+            ):
+                self.powers.append(Field(name, node.args[1], Context((), {})))
         return graph
 
     def _graph(self, name: str, item: Any) -> Expr:

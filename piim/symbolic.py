@@ -134,7 +134,7 @@ class _Special(Function):
 
 @cache
 def _derivative(formula: Any, index: int) -> Any:
-    return formula.diff(_slot(index)).expand()
+    return formula.diff(_slot(index))
 
 
 @cache

@@ -60,7 +60,7 @@ def test_a_numpy_callable_is_traced_and_frozen():
 
 
 def test_special_functions_of_sympy_keep_the_order():
-    u = {"plus": sympy.besselj(0, k * x + y), "minus": sympy.erf(x * y)}
+    u = {"plus": sympy.besselj(0, k * x + y), "minus": sympy.erf(x * y) + sympy.LambertW(x + 3)}
     table = piim.convergence(Problem.from_solution(BOX, CIRCLE, u, parameters={k: 3}), [20, 40])
     assert table.orders[0] > 5.5
     assert table.max[-1] < 1e-10
@@ -199,6 +199,7 @@ def test_parameters_that_double_stay_small():
         ({"walls": "periodic"}, "walls: needs a table"),
         ({"parameters": {"a": "b", "b": "2a"}}, "cycle . → . → ."),
         ({"parameters": {"a": "1/b", "b": 0}}, "parameters.a: is infinite"),
+        ({"jump": "x^(2p)", "parameters": {"p": 1e300}}, r"jump: the power 2e\+300"),
         ({"parameters": {"e": 1}}, "'e' has a meaning"),
         ({"parameters": {"Max": 1}}, "'Max' has a meaning"),
         ({"parameters": {"2a": 1}}, "not a name"),
@@ -217,6 +218,8 @@ def test_refusals_of_the_other_constructors():
         Problem.from_solution(BOX, None, "x", walls={"x": {"value": 0}})
     with pytest.raises(ProblemError, match="solution: has branches"):
         Problem.from_solution(BOX, "x", "abs(x)")
+    with pytest.raises(ProblemError, match="source: the power 2000"):
+        Problem(BOX, source="x^p", parameters={"p": 2}).with_parameters(p=2000)
     problem = moving()
     for values, message in [
         ({"RR": 1}, "did you mean"),
@@ -242,7 +245,7 @@ def test_repr_shows_what_was_given():
 
 def test_a_solve_loads_no_heavy_package():
     code = (
-        "import sys, piim; piim.solve(piim.Problem.from_solution([(0, 1)] * 2, 'x - .4', 'x y'), 8);"
+        "import sys, piim; piim.solve(piim.Problem([(0, 1)] * 2, 'x - .4', jump='x y'), 8);"
         "print({'sympy', 'matplotlib', 'IPython', 'scipy.interpolate'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
