@@ -173,7 +173,7 @@ def _run_all(jobs: dict[Path, dict[str, Any]], stage: Path, environment: dict[st
     def run(path: Path) -> None:
         result = stage / "executed" / path.name
         values = yaml.safe_dump(jobs[path] | {"out": str(stage)})
-        options = ["--log-output", "--no-progress-bar", "--no-request-save-on-cell-execute"]
+        options = ["--log-output", "--no-progress-bar"]
         command = [sys.executable, "-m", "papermill", str(path), str(result), "-k", "python3"]
         bar.write(f"Running {path.stem}", file=sys.stderr)
         with subprocess.Popen(
