@@ -31,7 +31,7 @@ def on_plane(dimension: int) -> tuple[Array, Array, Array]:
     last are its H.
     """
     powers = exponents(dimension, DEGREE)
-    laplacian = sum(d @ d for d in differentiation(dimension, DEGREE))
+    laplacian = np.sum([d @ d for d in differentiation(dimension, DEGREE)], axis=0)
     rows = [np.eye(len(powers))[powers[:, -1] == k] for k in (0, 1)]
     inverse = np.linalg.inv(np.vstack([*rows, -laplacian[: part(dimension, DEGREE - 2).stop]]))
     value, slope, source = np.split(inverse, np.cumsum([len(each) for each in rows]), axis=1)

@@ -17,20 +17,21 @@ from piim.taylor import Array
 def balance(data: Data, grid: Grid) -> None:
     """With no value wall, ∫ f − ∫ flux over Γ + ∫ β ∂u/∂n over the walls must vanish.
 
-    A rough rule is tried first. Its difference from a fine one shows how well the grid knows the sum.
+    A rough rule is tried first. Its difference from a fine one shows how well the sum is known.
     """
     slack = max(1e-9, min(1e-3, 1e3 * max(grid.cells) ** -6.0), 1e3 * grid.grain / grid.h)
     totals = []
     for order in 4, 8:
         batches = supplies(data, grid, order)
-        total, size = sum(np.array([terms.sum(), abs(terms).sum()]) for _, terms, _ in batches)
+        total, size = np.sum([(terms.sum(), abs(terms).sum()) for _, terms, _ in batches], axis=0)
         totals.append(total)
         if abs(total) <= slack * size + 10 * abs(total - totals[0]):
             return
     raise ProblemError(
         f"walls: with no value wall the data must balance, but the imbalance is {total:.6g}, "
-        f"{abs(total) / size:.2g} of their size. It is ∫ source + ∫ (surface_source − flux_jump) over Γ "
-        "+ ∫ coefficient × derivative over the walls. Bring it to zero, or give one wall a value"
+        f"{abs(total) / size:.2g} of their size. It is ∫ source + ∫ (surface_source − flux_jump) "
+        "over Γ + ∫ coefficient × derivative over the walls. Bring it to zero, or give one wall "
+        "a value"
     )
 
 
@@ -39,10 +40,8 @@ def periodic(data: Data, grid: Grid, plus: Array) -> list[str]:
     doubts = []
     for axis in np.flatnonzero(grid.periodic).tolist():
         wall = walls.layer(grid.whole, axis, 0)
-        nodes, side = (
-            np.array(np.broadcast_arrays(*grid.mesh(wall))).reshape(grid.dimension, -1),
-            plus[wall].ravel(),
-        )
+        nodes = np.array(np.broadcast_arrays(*grid.mesh(wall))).reshape(grid.dimension, -1)
+        side = plus[wall].ravel()
         uses = [(field, nodes[:, side == own]) for own, field in enumerate(data.source)]
         for other, end, pair in (*walls.of_kind(data, "value"), *walls.of_kind(data, "derivative")):
             edge = nodes[other] == grid.box[other][end]
@@ -77,14 +76,15 @@ def _compare(field: Field, grid: Grid, points: Array, axis: int) -> list[str]:
     if (wrong := step > (1e-9 + 1e3 * grid.grain / grid.h) * (size + steep) + 1e-14).any():
         at = np.where(wrong, step, 0).argmax()
         raise ProblemError(
-            f"{field.name}: is not periodic in {AXES[axis]}: it is {low[0, at]:.9g} at {place(ends[0][:, at])} "
-            f"and {high[0, at]:.9g} at {place(ends[1][:, at])}. Nothing is wrapped, so write it in periodic form"
+            f"{field.name}: is not periodic in {AXES[axis]}: it is {low[0, at]:.9g} at "
+            f"{place(ends[0][:, at])} and {high[0, at]:.9g} at {place(ends[1][:, at])}. Nothing is "
+            "wrapped, so write it in periodic form"
         )
     if (wrong := kink > 1e-2 * (size + steep) + 1e-13).any():
         return [
             f"{field.name}: is not smoothly periodic in {AXES[axis]}: its slope at "
-            f"{place(points[:, wrong.argmax()])} differs from that on the opposite wall, so the order "
-            "drops. Write it with sines and cosines of the period"
+            f"{place(points[:, wrong.argmax()])} differs from that on the opposite wall, so the "
+            "order drops. Write it with sines and cosines of the period"
         ]
     return []
 
@@ -101,10 +101,8 @@ def rim(data: Data, patches: Patches) -> list[str]:
         steep = np.hypot.reduce(along, axis=0)
         along[axis] = 0
         crosses = np.hypot.reduce(along, axis=0) > 1e-3 * steep
-        points, hair = (
-            points[:, crosses],
-            (1e-8 * grid.h + 1e4 * grid.grain) * along[:, crosses] / steep[crosses],
-        )
+        points = points[:, crosses]
+        hair = (1e-8 * grid.h + 1e4 * grid.grain) * along[:, crosses] / steep[crosses]
         minus, plus = (
             field.at((points + k * hair).clip(grid.low, grid.high))
             for field, k in zip(pair, (-1, 1), strict=True)
@@ -115,10 +113,12 @@ def rim(data: Data, patches: Patches) -> list[str]:
         wrong = abs(plus - minus - jump) > (1e-6 + 1e5 * grid.grain / grid.h) * max(sizes) + 1e-14
         if wrong.any():
             at = wrong.argmax()
+            step = np.round((plus[at] - minus[at]) / max(sizes), 6) * max(sizes) + 0
             return [
                 f"jump: is {jump[at]:.6g} at {place(points[:, at])}, where Γ meets the wall "
-                f"{AXES[axis]}{'-+'[end]}, but the wall's values jump by {plus[at] - minus[at]:.3g}. "
-                "u is singular there and the order drops. Give the wall a plus and a minus value that agree with it"
+                f"{AXES[axis]}{'-+'[end]}, but the wall's values jump by "
+                f"{step:.4g}. u is singular there and "
+                "the order drops. Give the wall a plus and a minus value that agree with the jump"
             ]
     return []
 

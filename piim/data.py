@@ -44,8 +44,10 @@ class Data:
             for side in (False, True)
         ]
         return self._map(
-            lambda field, side: field.bind(
-                spacing=spacing, region=None if side is None else regions[side]
+            lambda field, side: (
+                field
+                if field.analytic
+                else field.bind(spacing=spacing, region=None if side is None else regions[side])
             )
         )
 

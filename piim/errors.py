@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+REFINE = "Raise n, or pass tol"
+
 
 class ProblemError(ValueError):
     """Bad input. The message names the field and the cause."""

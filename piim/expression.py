@@ -106,11 +106,13 @@ def _simplify(op: Any, a: Expr, b: Expr) -> Expr | None:
         return apply(np.negative, b)
     elif op is np.divide and (a.number == 0 or b.number == 1):
         return a
-    elif op is np.power and b.number in range(17):  # products are far cheaper than pow
-        if b.number < 2:
-            return a if b.number else Expr(1.0)
-        half = apply(op, a, b.number // 2)
-        return wrap(half * half * a if b.number % 2 else half * half)
+    elif (
+        op is np.power and (p := b.number) is not None and p in range(17)
+    ):  # products are far cheaper than pow
+        if p < 2:
+            return a if p else Expr(1.0)
+        half = apply(op, a, p // 2)
+        return wrap(half * half * a if p % 2 else half * half)
     return None
 
 

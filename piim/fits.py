@@ -39,7 +39,7 @@ def slopes(points: Array, directions: Array) -> Array:
     """The derivative of each monomial at points[:, ...], along directions[:, ...]."""
     terms = monomials(points, DEGREE)
     matrices = differentiation(len(points), DEGREE)
-    return sum(np.tensordot(d.T, terms, 1) * n for d, n in zip(matrices, directions, strict=True))
+    return np.einsum("ik...,i...->k...", np.tensordot(matrices.mT, terms, 1), directions)
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class JumpFit:
             # Rows count by the inverse of their truncation error. Those of the jump count far more,
             # or on a curved Γ the fit would trade the jump away to follow a ripple in q.
             closeness = (4 + distance[some] ** 2) ** -4
-            weights = np.hstack([100 * closeness, closeness])[:, None]
+            weights = np.hstack([50 * closeness, closeness])[:, None]
             inverse = _calm_fit(rows @ basis, weights, grid.dimension)
             misfit = np.hstack([jump[near] - jump[home], 0 * near]) - np.einsum(
                 "nrk,kn->nr", rows, particular[:, some]
@@ -134,7 +134,7 @@ class SlopeFit:
         index = np.array(np.broadcast_arrays(*outer(axes))).reshape(
             grid.dimension, -1, len(patches)
         )
-        nodes = np.ravel_multi_index(grid.fold(index), grid.shape)
+        nodes = grid.flat(index)
         centre = index.mean(axis=1)
         cells = index[:, :, 0] - centre[:, :1]
         basis, closeness = harmonics(grid.dimension), (1 + (cells**2).sum(axis=0)) ** -3

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -144,12 +144,16 @@ class Grid:
             )
         )
 
-    def fold(self, index: Sequence[Array], mirror: bool = True) -> tuple[Array, ...]:
+    def fold(self, index: Iterable[Array], mirror: bool = True) -> tuple[Array, ...]:
         """Bring indices into the box: around a periodic axis, else by mirror or onto the wall."""
         return tuple(
             i % n if periodic else (n - abs(n - abs(i)) if mirror else i).clip(0, n)
             for i, n, periodic in zip(index, self.cells, self.periodic, strict=True)
         )
+
+    def flat(self, index: Iterable[Array]) -> Array:
+        """The positions of nodes, folded into the box, in the flattened grid."""
+        return np.asarray(np.ravel_multi_index(self.fold(index), self.shape))
 
     def repeat_ends(self, values: Array) -> None:
         """On each periodic axis, copy the first node to the last."""

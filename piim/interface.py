@@ -50,7 +50,9 @@ def roots(data: Data, minus: Array, plus: Array) -> Array:
         return found
     # The error after a Newton step is about the step's square.
     grain = 4 * np.finfo(float).eps * np.abs(data.box).max()
-    active, low, high = np.arange(found.size), np.zeros(found.size), np.ones(found.size)
+    active: Array = np.arange(found.size)
+    low: Array = np.zeros(found.size)
+    high: Array = np.ones(found.size)
     with np.errstate(all="ignore"):
         enough = np.maximum(1e-8, grain / np.abs(span).max(axis=0))
         below, above = abs(level.at(minus)), abs(level.at(plus))
@@ -126,7 +128,7 @@ class Patches:
         position = (points - grid.low) / grid.spacing[:, None]
         node = np.rint(position).astype(int)
         facing = np.array([0.3, 0.5, 0.7])[: grid.dimension] @ slope > 0
-        key = 2 * np.ravel_multi_index(grid.fold(node), grid.shape) + facing
+        key = 2 * grid.flat(node) + facing
         order = np.flatnonzero(sound)[
             abs(position - node).sum(axis=0)[sound].argsort(kind="stable")
         ]

@@ -55,7 +55,7 @@ def interpolate(
     for some in blocks(points.shape[1], 2**20 // WIDTH**grid.dimension):
         position = (points[:, some] - grid.low) / grid.spacing[:, None]
         index = windows(grid, position, WIDTH)
-        nodes = np.ravel_multi_index(outer(list(grid.fold(index))), grid.shape)
+        nodes = grid.flat(outer(index))
         values = u.take(nodes)
         near = np.flatnonzero(
             (plus.take(nodes) != side[some]).reshape(-1, len(side[some])).any(axis=0)

@@ -43,7 +43,7 @@ class Islands:
         if not count:
             return None
         around = windows(grid, (patches.base - grid.low) / grid.spacing[:, None], 3)
-        shore = labels[outer(list(grid.fold(around)))].reshape(-1, len(patches)).max(axis=0)
+        shore = labels.take(grid.flat(outer(around))).reshape(-1, len(patches)).max(axis=0)
 
         target, area = np.zeros(count + 1), np.zeros(count + 1)
         for points, terms, side in supplies(data, grid):
@@ -95,7 +95,7 @@ def _label(data: Data, grid: Grid, stiff: Array) -> tuple[Array, int]:
     """Number the islands' nodes from 1 up, with 0 for all others, and count the islands."""
     labels, count = ndimage.label(stiff, np.ones((3,) * grid.dimension))
     links = [np.zeros((2, 1), int)]
-    for axis in np.flatnonzero(grid.periodic):
+    for axis in np.flatnonzero(grid.periodic).tolist():
         links.append(np.moveaxis(labels, axis, 0)[[0, -1]].reshape(2, -1))
     for axis, end, _ in walls.of_kind(data, "value"):
         links.append(np.outer([1, 0], labels[walls.layer(grid.whole, axis, end)]))

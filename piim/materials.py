@@ -34,7 +34,7 @@ class FluxCondition:
         expansions = each(
             "sources", lambda some: sources(data, patches, some), blocks(len(patches), BLOCK)
         )
-        expansion = np.nan_to_num(np.concatenate(expansions, axis=-1), posinf=0, neginf=0)
+        expansion: Array = np.nan_to_num(np.concatenate(expansions, axis=-1), posinf=0, neginf=0)
         inside, outside = cauchy.on_plane(patches.grid.dimension)[2] @ expansion
         self.patches, self.band, self.count = patches, band, 0
         self.pairs: list[tuple[Array, Array]] = []
@@ -64,7 +64,8 @@ class FluxCondition:
         The pairs (v, A v) of an earlier call give A's inverse on their span, where the slow modes
         lie. That preconditions this call.
         """
-        before, after = np.reshape(self.pairs, (-1, 2, len(residual))).transpose(1, 2, 0)
+        pairs: Array = np.reshape(self.pairs, (-1, 2, len(residual)))
+        before, after = pairs[:, 0].T, pairs[:, 1].T
         weights = np.linalg.pinv(after, 1e-10)
 
         def improved(v: Array) -> Array:
@@ -81,8 +82,9 @@ class FluxCondition:
         )
         if failed:
             raise ProblemError(
-                f"coefficient: the iteration for the flux across Γ did not converge in {self.count} "
-                f"fast solves on {self.patches.grid} cells. Raise n until Γ's bends and gaps are resolved"
+                f"coefficient: the iteration for the flux across Γ did not converge in "
+                f"{self.count} fast solves on {self.patches.grid} cells. Raise n until Γ's bends "
+                "and gaps are resolved"
             )
         return improved(change)
 

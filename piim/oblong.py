@@ -20,6 +20,12 @@ def needs_correction(grid: Grid) -> bool:
     return not grid.square and min(grid.cells) >= FEWEST
 
 
+def doubts(grid: Grid) -> list[str]:
+    if grid.square or needs_correction(grid):
+        return []
+    return [f"n: {grid} oblong cells are too few for order 6. Use {FEWEST} or more on each axis"]
+
+
 def defect(grid: Grid, plus: Array, jumps: Jumps, u: Array) -> Array:
     """−E u at the unknown nodes, and zero on the value walls."""
     operator, b = stencil.defect(grid.spacing), np.zeros(grid.shape)

@@ -32,7 +32,7 @@ def rules(
     """Rules for the boxes low[:, n] to high[:, n], and for Γ in them, a few boxes at a time.
 
     `order` counts Gauss points per axis, and `tolerance` bounds the error of one side's volume and
-    of Γ's area, as a share of a box. Boxes may be flat along the same axis, as the pieces of a wall are.
+    of Γ's area, as a share of a box. Boxes may be flat along the same axis, as on a wall.
     """
     axes = np.flatnonzero((high > low).any(axis=1))
     halves = np.zeros((len(low), 2 ** len(axes), 1))

@@ -101,10 +101,10 @@ def _solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, li
         if estimate > tol and (estimate == least or (slow and change.max() < most)):
             reason = "round-off keeps the error from falling further"
         elif slow >= 2 and not patient and (full or hopeless):
-            worst = np.unravel_index(change.argmax(), change.shape)
+            worst = grid.points(2 * np.array(np.unravel_index([change.argmax()], change.shape)))
             reason = (
-                f"the error falls only at order {math.log2(gain):.1f}, because u has a singularity, "
-                f"or a feature too fine for the grid, near {place(grid.points(2 * np.c_[[*worst]])[:, 0])}"
+                f"the error falls only at order {math.log2(gain):.1f}, because u has a "
+                f"singularity, or a feature too fine for the grid, near {place(worst[:, 0])}"
             )
         elif full:
             reason = "a finer grid would pass the size limit of tol; choose a larger n yourself"

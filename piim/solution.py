@@ -149,7 +149,8 @@ class Solution:
         grid = self._grid
         if len(coordinates) != grid.dimension:
             raise ProblemError(
-                f"coordinates: needs {grid.dimension} arguments, one for each axis, not {len(coordinates)}"
+                f"coordinates: needs {grid.dimension} arguments, one for each axis, "
+                f"not {len(coordinates)}"
             )
         try:
             stack = np.array(np.broadcast_arrays(*coordinates)).astype(float, casting="same_kind")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from piim import consistency, guards, materials, oblong, poisson, source, stencil, walls
+from piim import consistency, guards, hidden, materials, oblong, poisson, source, stencil, walls
 from piim.band import Band
 from piim.data import Data
 from piim.errors import ProblemError, warn
@@ -34,7 +34,7 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
     with working(workers, math.prod(grid.shape)):
         u = heights(data, grid)  # one array holds ψ, then the right-hand side, then the solution
         plus = u >= 0
-        doubts = consistency.periodic(data, grid, plus) + guards.hidden(data, grid, plus, u)
+        doubts = consistency.periodic(data, grid, plus) + hidden.doubts(data, grid, plus, u)
         patches = Patches.find(data, grid, plus)
         band = Band.build(patches, plus, stencil.laplacian(grid.spacing), grid.unknown)
         doubts += source.fill(data, grid, plus, u)
@@ -42,7 +42,7 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
         doubts += (
             guards.shape(data, patches, band.links)
             + consistency.rim(data, patches)
-            + guards.cells(grid)
+            + oblong.doubts(grid)
         )
         if grid.floating:
             consistency.balance(data, grid)
@@ -77,7 +77,7 @@ def solve_scheme(
     data = problem._data.on_grid(float(grid.spacing.min()))
     u = heights(data, grid)
     plus = u >= 0
-    warn(guards.hidden(data, grid, plus, u))
+    warn(hidden.doubts(data, grid, plus, u))
     u[grid.unknown] = scheme(data, grid, plus)
     walls.fill(data, grid, plus, u)
     poisson.solve(grid, u)

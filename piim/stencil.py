@@ -80,11 +80,11 @@ def weights(operator: Operator) -> tuple[Array, Array]:
     lines = [(np.arange(-width, width + 1) == 0) * 1.0]
     for _ in range(width):
         lines.append(np.convolve(lines[-1], [1, -2, 1], "same"))
-    table = sum(
+    table: Any = sum(
         c * reduce(np.multiply.outer, [lines[k] for k in powers]) for powers, c in operator.items()
     )
     index = np.nonzero(table)
-    return np.array(index) - width, np.asarray(table)[index]
+    return np.array(index) - width, table[index]
 
 
 def symbol(operator: Operator, s: Sequence[Array]) -> Array:
@@ -115,7 +115,7 @@ def apply(operator: Operator, values: Array) -> Array:
 
 @lru_cache(64)
 def _in_sums(operator: tuple[tuple[tuple[int, ...], float], ...]) -> tuple[Array, list[Any]]:
-    """The coefficients in the aᵢ, and for each term but 1 the earlier term and the axis that give it."""
+    """The coefficients in the aᵢ, and for each term the earlier one and the axis that give it."""
     sums: Operator = defaultdict(float)
     for powers, c in operator:
         for lower in np.ndindex(*(p + 1 for p in powers)):

@@ -195,6 +195,11 @@ def test_data_with_a_kink_at_a_periodic_wall():
     )
 
 
+def test_source_that_jumps_where_no_interface_is():
+    problem = piim.Problem(SQUARE, source="where(hypot(x, y) < 0.5, 1, 0)")
+    assert np.hypot(*warned(problem, 64, "source: jumps")[1]) == pytest.approx(0.5, abs=0.05)
+
+
 def test_too_few_oblong_cells():
     warned(piim.Problem(SQUARE, source=1), (8, 3), "oblong")
 

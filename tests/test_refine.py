@@ -18,7 +18,8 @@ def random_problem(rng):
         [
             f"(x - ({p}))^2 + {a / 3}*(y - ({q}))^2 - {rng.uniform(0.05, 0.6)}",
             f"y - ({q}) - 0.3*sin({b}*x + ({p}))",
-            f"hypot(x - ({p / 3}), y) - 0.5 - {rng.uniform(0.02, 0.15)}*cos({rng.integers(2, 6)}*atan2(y, x - ({p / 3})))",
+            f"hypot(x - ({p / 3}), y) - 0.5"
+            f" - {rng.uniform(0.02, 0.15)}*cos({rng.integers(2, 6)}*atan2(y, x - ({p / 3})))",
         ]
     )
     forms = [
@@ -120,10 +121,15 @@ def test_differences_stand_in_for_errors():
     )
     assert unknown.max == pytest.approx(known.max, rel=0.05)
     assert unknown.orders == pytest.approx(np.log2(known.max[:-1] / known.max[1:]), abs=0.1)
-    assert (
-        repr(unknown).splitlines()[0].split()
-        == ["n", "relative", "l2", "difference", "max", "difference", "order"]
-    )
+    assert repr(unknown).splitlines()[0].split() == [
+        "n",
+        "relative",
+        "l2",
+        "difference",
+        "max",
+        "difference",
+        "order",
+    ]
     assert f"<td>{known.max[1]:.2e}</td>" in known._repr_html_()
 
 

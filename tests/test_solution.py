@@ -145,6 +145,6 @@ def test_sweep_on_a_cluster():
 def test_a_solve_imports_nothing_heavy():
     script = (
         "import sys, piim; piim.solve(piim.Problem([(-1, 1)] * 2, 'x', source='sin(y)'), 8);"
-        "print(*{'matplotlib', 'sympy', 'IPython', 'papermill', 'jupyter_client'} & set(sys.modules))"
+        "print(*{'matplotlib', 'sympy', 'IPython', 'jupyter_client'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

@@ -1,0 +1,1 @@
+"""Timings of piim, as ratios taken in one run. `make bench` runs them all."""

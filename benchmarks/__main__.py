@@ -1,0 +1,75 @@
+"""Run every benchmark, and write the figures and the plot into docs/performance.md."""
+
+import math
+import os
+import platform
+import re
+from importlib.metadata import version
+from itertools import chain
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
+
+from benchmarks import measures
+from piim.export import atomic
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+
+def line(row: measures.Row) -> str:
+    target = f"≥ {row.least:g}" if row.least else f"≤ {row.most:g}" if row.most < math.inf else ""
+    verdict = "" if row.least <= row.value <= row.most else ", missed"
+    return f"| {row.measure} | {row.figures} | {row.value:.3g} | {target}{verdict} |"
+
+
+def machine() -> str:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "NGSolve"))
+    return (
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, "
+        f"Python {platform.python_version()}, {libraries}."
+    )
+
+
+def plot(curves: dict[str, dict[str, measures.Curve]]) -> None:
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    for ax, (name, methods) in zip(figure.subplots(1, 2, sharey=True), curves.items(), strict=True):
+        for (method, curve), marker in zip(methods.items(), "os^", strict=True):
+            ax.loglog(*zip(*curve, strict=True), marker=marker, label=method)
+        ax.axhline(measures.GOAL, color="0.6", linewidth=0.8, linestyle=":")
+        ax.set(title=f"Case {name}", xlabel="seconds, on one thread")
+    figure.axes[0].set_ylabel("relative l2 error")
+    figure.axes[0].legend()
+    with atomic(DOCS / "work_precision.png") as path:
+        figure.savefig(path, dpi=130, format="png")
+
+
+def main() -> None:
+    lines = [machine(), "", "| measure | figures | result | target |", "|---|---|--:|---|"]
+    print(*lines, sep="\n", flush=True)
+    curves: dict[str, dict[str, measures.Curve]] = {}
+    with threadpool_limits(1):
+        for name in "AB":
+            curves[name] = measures.work_precision(name)
+            for row in measures.against_peers(name, curves[name]):
+                lines.append(line(row))
+                print(lines[-1], flush=True)
+        others = (
+            measures.against_transforms,
+            measures.memory,
+            measures.scaling,
+            measures.moving_interface,
+        )
+        for row in chain.from_iterable(measure() for measure in others):
+            lines.append(line(row))
+            print(lines[-1], flush=True)
+    plot(curves)
+    page, mark = DOCS / "performance.md", "<!-- written by make bench -->"
+    before, _, after = page.read_text(encoding="utf-8").split(mark)
+    with atomic(page) as path:
+        path.write_text("\n".join([before + mark, *lines, "", mark + after]), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,158 @@
+"""Each measure yields rows of the table: what, the two figures, their ratio and its target."""
+
+import json
+import math
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from time import perf_counter
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.sparse.linalg import splu
+
+import piim
+from benchmarks import cases
+from piim.grid import Grid
+from piim.taylor import Array
+
+Curve = list[tuple[float, float]]  # seconds and relative l2 errors
+
+GOAL = 1e-10
+
+
+class Row(NamedTuple):
+    measure: str
+    figures: str
+    value: float
+    least: float = 0
+    most: float = math.inf
+
+
+def race(*runners: Callable[[], Any], rounds: int) -> list[float]:
+    """The least time of each. They take turns, so that a slow spell of the machine hits all."""
+    times = np.empty((rounds, len(runners)))
+    for turn, runner in np.ndindex(times.shape):
+        start = perf_counter()
+        runners[runner]()
+        times[turn, runner] = perf_counter() - start
+    return times.min(axis=0).tolist()
+
+
+def ms(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def solver(name: str, n: int, workers: int = 1) -> Callable[[], Any]:
+    return partial(piim.solve, cases.build(name), n, workers=workers)
+
+
+def fresh(name: str, n: int, workers: int) -> dict[str, float]:
+    command = [sys.executable, "-m", "benchmarks.fresh", name, str(n), str(workers)]
+    return json.loads(subprocess.check_output(command))
+
+
+def work_precision(name: str) -> dict[str, Curve]:
+    from benchmarks.peers import METHODS
+
+    curves = {
+        method: [min(solve(name, **each) for _ in range(3)) for each in settings[name]]
+        for method, (solve, settings) in METHODS.items()
+    }
+    runs = [solver(name, n) for n in (24, 32, 48, 64, 96, 128, 192, 256, 384)]
+    errors = [run().errors().relative_l2 for run in runs]
+    return {"piim": list(zip(race(*runs, rounds=20), errors, strict=True)), **curves}
+
+
+def against_peers(name: str, curves: dict[str, Curve]) -> Iterator[Row]:
+    n = next(n for n in range(16, 512, 16) if solver(name, n)().errors().relative_l2 <= GOAL)
+    (ours,) = race(solver(name, n), rounds=40)
+    # Each peer is timed at its best setting for the goal, which is the third, even if it misses.
+    for method, target in ("CutFEM", 100), ("fitted FEM", 5):
+        theirs = curves[method][2][0]
+        figures = f"{ms(theirs)} / {ms(ours)} at n = {n}"
+        yield Row(f"{name} to 1e-10: {method} / piim", figures, theirs / ours, least=target)
+    cold = min((fresh(name, n, 1) for _ in range(3)), key=lambda each: each["first"])
+    theirs = curves["CutFEM"][2][0]
+    yield Row(
+        f"{name} to 1e-10: CutFEM / piim's build and first solve",
+        f"{ms(theirs)} / ({ms(cold['build'])} + {ms(cold['first'])})",
+        theirs / (cold["build"] + cold["first"]),
+        least=5,
+    )
+
+
+def against_transforms() -> Iterator[Row]:
+    def pair(values: Array, workers: int) -> Array:
+        return fft.idstn(fft.dstn(values, 1, workers=workers), 1, workers=workers)
+
+    for name, n, dimension, target in ("A", 2048, 2, 2), ("sphere", 256, 3, 5):
+        values = np.random.default_rng(0).random((n - 1,) * dimension)
+        for workers in 1, 2:
+            ours, theirs = race(solver(name, n, workers), partial(pair, values, workers), rounds=5)
+            measure = (
+                f"{name}, n = {n}, {workers} thread{'s' * (workers > 1)}: solve / transform pair"
+            )
+            yield Row(measure, f"{ms(ours)} / {ms(theirs)}", ours / theirs, most=target)
+    (ours,) = race(solver("A", 256), rounds=20)
+    yield Row("A, n = 256: a solve, in ms", ms(ours), ours * 1e3, most=50)
+
+
+def memory() -> Iterator[Row]:
+    for name, n in ("A", 4096), ("sphere", 256), ("sphere", 512):
+        figures = fresh(name, n, 2)
+        total = f"{figures['bytes'] / 1e9:.2f} GB with Python"
+        yield Row(f"{name}, n = {n}: peak memory, in grid arrays", total, figures["arrays"], most=4)
+
+
+def scaling() -> Iterator[Row]:
+    for name, dimension, small, large in ("A", 2, 1024, 4096), ("sphere", 3, 128, 324):
+        times = race(solver(name, small), solver(name, large), rounds=3)
+        few, many = (
+            t / (n + 1) ** dimension * 1e9 for t, n in zip(times, (small, large), strict=True)
+        )
+        measure = f"{name}: time per node, n = {large} / n = {small}"
+        yield Row(measure, f"{many:.0f} ns / {few:.0f} ns", many / few, most=1.5)
+
+
+def moving_interface(n: int = 256) -> Iterator[Row]:
+    problem, centres = cases.moving(), np.linspace(-0.3, 0.3, 100).tolist()
+    built = [problem.with_parameters(c=c) for c in centres]
+
+    def solves() -> Array:
+        return np.array([piim.solve(each, n, workers=1).u.sum() for each in built])
+
+    def steps() -> Array:
+        return np.array(
+            [piim.solve(problem.with_parameters(c=c), n, workers=1).u.sum() for c in centres]
+        )
+
+    def steps_by_lu() -> Array:
+        """The same right-hand sides, with one factorisation of the matrix for all of them."""
+        s, one = (
+            sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n - 1,) * 2),
+            sparse.eye_array(n - 1),
+        )
+        matrix = (sparse.kron(s, one) + sparse.kron(one, s) + sparse.kron(s, s) / 6) * (n / 2) ** 2
+        factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+
+        def substitute(grid: Grid, u: Array) -> None:
+            u[grid.unknown] = factors.solve(u[grid.unknown].ravel()).reshape(n - 1, n - 1)
+
+        with patch("piim.poisson.solve", substitute):
+            return steps()
+
+    np.testing.assert_allclose(steps_by_lu(), steps(), rtol=1e-9)
+    still, moved, factored = race(solves, steps, steps_by_lu, rounds=5)
+    measure = f"moving interface, n = {n}"
+    yield Row(
+        f"{measure}: 100 steps / 100 solves", f"{ms(moved)} / {ms(still)}", moved / still, most=1.1
+    )
+    yield Row(
+        f"{measure}: with a reused LU / with transforms",
+        f"{ms(factored)} / {ms(moved)}",
+        factored / moved,
+    )
