@@ -133,15 +133,21 @@ class Report:
         *,
         columns: Sequence[str] | None = None,
         shown: bool = True,
+        latex: bool = True,
     ) -> None:
-        """Write CSV, Markdown and LaTeX. `columns` are plainer names than `head`, for the CSV."""
+        """Write CSV, Markdown and, for a table that fits a page, LaTeX.
+
+        `columns` are plainer names than `head`, for the CSV.
+        """
         if shown:
             _display({"text/markdown": f"**{title}**\n\n{markdown(head, rows)}\n{note}".strip()})
         cells = [[c.in_full() if isinstance(c, Measured) else str(c) for c in row] for row in rows]
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([columns or head, *cells])
         page = f"# {title}\n\n{markdown(head, cells)}\n{note}".strip() + "\n"
-        forms = {"csv": text.getvalue(), "md": page, "tex": _latex(title, head, cells, note)}
+        forms = {"csv": text.getvalue(), "md": page}
+        if latex:
+            forms["tex"] = _latex(title, head, cells, note)
         for suffix, content in forms.items() if self.out else ():
             _write(self.out, f"tables/{name}.{suffix}", content.encode())
 
@@ -168,18 +174,16 @@ def write_indexes(out: Path) -> None:
     """Write a README.md for tables/ and for figures/, from the titles in the files there."""
     from PIL import Image
 
+    def listed(pattern: str, first: str) -> list[Path]:
+        return sorted(out.glob(pattern), key=lambda path: (not path.stem.startswith(first), path))
+
     tables, figures = [], []
-    for path in sorted(
-        out.glob("tables/*.csv"), key=lambda path: (not path.stem.startswith("table_"), path.stem)
-    ):
+    for path in listed("tables/*.csv", "table_"):
         if (page := path.with_suffix(".md")).exists():
             title = page.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
-            tables.append(
-                f"- [{title}]({page.name}) ([CSV]({path.name}), [LaTeX]({path.stem}.tex))\n"
-            )
-    for path in sorted(
-        out.glob("figures/*.png"), key=lambda path: (not path.stem.startswith("figure_"), path.stem)
-    ):
+            tex = f", [LaTeX]({path.stem}.tex)" if path.with_suffix(".tex").exists() else ""
+            tables.append(f"- [{title}]({page.name}) ([CSV]({path.name}){tex})\n")
+    for path in listed("figures/*.png", "figure_"):
         if path.with_suffix(".pdf").exists():
             with Image.open(path) as image:
                 caption = image.info.get("Title", path.stem)

@@ -48,6 +48,8 @@ def tabulate(
         "condition",
     ]
     width, note = len(rows[0]), " ".join(NOTES[k] for k in results if k in NOTES)
+    if name in ("table_5", "table_6"):
+        note = "These are for M = 6. The paper's own values for Examples 5 to 7 match M = 5."
     report.table(
         name, f"{label}: {_names(results)}", head[:width], rows, note, columns=columns[:width]
     )
@@ -103,7 +105,8 @@ def compare(
         rows.append([table[k], *entry, f"{theirs:.2e}", value, value.ratio(theirs), *settings])
     head = ["table", *Entry._fields, "printed", "ours", "ratio", "base_point", "data"]
     note = " ".join(NOTES.values())
-    report.table("comparison", "Every printed value beside ours", head, rows, note, shown=False)
+    title = "Every printed value beside ours"
+    report.table("comparison", title, head, rows, note, shown=False, latex=False)
 
     columns = list(dict.fromkeys((k, quantity) for k, _, quantity in printed))
     x, J = np.transpose([(columns.index((k, quantity)), J) for k, J, quantity in printed])
