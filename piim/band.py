@@ -10,7 +10,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from piim import stencil
 from piim.grid import Block, ranges
@@ -25,7 +24,7 @@ class Band:
     centres: tuple[Array, ...]  # the nodes of the matrix's rows
     local: Array  # for its columns, the points at which D is needed
     patch: Array  # and the patches to take it from
-    matrix: coo_array
+    entries: tuple[Array, Array, Array]  # rows, columns and values
     links: Array  # pairs of patches that serve the two ends of one link across Γ
 
     @staticmethod
@@ -37,7 +36,8 @@ class Band:
         def padded(mirror: bool) -> Array:
             sides = plus
             for axis, index in enumerate(grid.fold(ranges(block, halo), mirror)):
-                sides = sides.take(index, axis)
+                if not np.array_equal(index, np.arange(sides.shape[axis])):
+                    sides = sides.take(index, axis)
             return sides
 
         # A ghost node past a wall counts to the side of the wall's node next to it.
@@ -85,15 +85,16 @@ class Band:
         column = np.append(column, np.arange(len(band), len(patch)))
         row = (inside.cumsum() - 1)[np.append(row, row[extra])]
         entries = np.append(weight * own, weight[extra] * other[extra])
-        matrix = coo_array((entries, (row, column)), shape=(inside.sum(), len(patch)))
         return Band(
             tuple(index[:, inside] + corner),
             patches.local(points, patch),
             patch,
-            matrix,
+            (row, column, entries),
             links[:, home < away],
         )
 
     def correct(self, jumps: Jumps, b: Array) -> None:
         """Move the shortfall to the right-hand side b."""
-        b[self.centres] -= self.matrix @ jumps(self.local, self.patch)
+        row, column, weight = self.entries
+        terms = weight * jumps(self.local, self.patch)[column]
+        b[self.centres] -= np.bincount(row, terms, len(self.centres[0]))

@@ -20,7 +20,8 @@ from piim.taylor import Array
 
 Block = tuple[slice, ...]
 
-TILE = 2**16  # nodes worked on at a time, so that temporaries stay in the cache
+HALO = 3  # nodes past a wall that a stencil may read
+TILE = 2**17  # nodes worked on at a time, so that temporaries stay in the cache
 
 
 @dataclass(frozen=True)
@@ -134,15 +135,20 @@ class Grid:
 
     def mesh(self, block: Block | None = None, halo: int = 0) -> tuple[Array, ...]:
         """Coordinates that broadcast over a block of nodes and a halo around it."""
-        index = ranges(block or self.whole, halo)
-        return np.ix_(
-            *(
-                np.where(i == n, high, i * h + low)
-                for i, n, h, (low, high) in zip(
-                    index, self.cells, self.spacing, self.box, strict=True
-                )
-            )
+        shapes = (1 - 2 * np.eye(self.dimension, dtype=int)).tolist()
+        return tuple(
+            line[HALO + part.start - halo : HALO + part.stop + halo].reshape(shape)
+            for line, part, shape in zip(self._lines, block or self.whole, shapes, strict=True)
         )
+
+    @cached_property
+    def _lines(self) -> list[Array]:
+        """The axes, continued past the walls."""
+        steps = np.arange(1, HALO + 1)
+        return [
+            np.concatenate([axis[0] - h * steps[::-1], axis, axis[-1] + h * steps])
+            for axis, h in zip(self.axes, self.spacing, strict=True)
+        ]
 
     def fold(self, index: Iterable[Array], mirror: bool = True) -> tuple[Array, ...]:
         """Bring indices into the box: around a periodic axis, else by mirror or onto the wall."""
@@ -167,11 +173,12 @@ def ranges(block: Block, halo: int = 0) -> list[Array]:
 
 
 def tiles(block: Block) -> list[Block]:
-    """A block cut into pieces of at most about TILE nodes, as near cubes as its shape allows."""
+    """A block cut into pieces of at most about TILE nodes, long in the axis that runs fastest."""
+    stretch = [1] * (len(block) - 1) + [4]
     counts = [1] * len(block)
     sizes = [part.stop - part.start for part in block]
     while math.prod(sizes) > 1.1 * TILE * math.prod(counts):
-        counts[int(np.argmax(np.divide(sizes, counts)))] += 1
+        counts[int(np.argmax(np.divide(sizes, counts) / stretch))] += 1
     cuts = [
         [slice(part.start + size * k // n, part.start + size * (k + 1) // n) for k in range(n)]
         for part, size, n in zip(block, sizes, counts, strict=True)

@@ -21,7 +21,7 @@ def shape(data: Data, patches: Patches, links: Array) -> list[str]:
     ]
     if not len(patches):
         return doubts
-    pieces = blocks(len(patches), 4 * BLOCK)
+    pieces = blocks(len(patches), BLOCK)
     bends = np.hstack(each("shape", lambda some: graph(data, patches, some, 2)[0].c[2], pieces))
     bend = np.nan_to_num(2 * abs(bends).max(axis=0), nan=np.inf)  # curvature × h
     if bend.max() > 0.9:

@@ -4,6 +4,7 @@ Such a part shows as a node where |ψ| has a dip along an axis, deep enough that
 The search closes in on the bottom of each dip, and watches for a change of sign.
 """
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -13,6 +14,7 @@ from piim.errors import REFINE, place
 from piim.field import Field
 from piim.grid import Grid
 from piim.taylor import Array
+from piim.work import each
 
 MOST = 1024  # dips that are searched, the lowest first
 
@@ -23,7 +25,7 @@ def doubts(data: Data, grid: Grid, plus: Array, psi: Array) -> list[str]:
         return []
     size = np.abs(psi, out=psi)
     around = np.array(list(product((-1, 0, 1), repeat=grid.dimension))).T[:, :, None]
-    index = np.hstack([_dips(size, plus, axis) for axis in range(grid.dimension)])
+    index = np.hstack(each("dips", partial(_dips, size, plus), range(grid.dimension)))
     index = index[:, (plus[grid.fold(index[:, None] + around)] == plus[*index]).all(axis=0)]
     index = index[:, size[*index].argsort()[:MOST]]
     if index.size:

@@ -22,7 +22,7 @@ from piim.polynomials import expand, exponents, monomials, part, rays
 from piim.taylor import Array, Taylor, coefficients
 from piim.work import blocks, each
 
-BLOCK = 1024  # patches or points at a time
+BLOCK = 3072  # patches or points at a time
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Jumps:
             terms = monomials(local[:, some], DEGREE), self.polynomials.take(patch[some], axis=1)
             np.einsum("kn,kn->n", *terms, out=values[some])
 
-        each("jumps at nodes", fill, blocks(len(patch), 4 * BLOCK))
+        each("jumps at nodes", fill, blocks(len(patch), BLOCK))
         return values
 
     def at(self, points: Array) -> Array:

@@ -14,13 +14,12 @@ from piim import stencil
 from piim.data import Data
 from piim.errors import place
 from piim.field import Derived, Field
-from piim.grid import Block, Grid, ranges, tiles
+from piim.grid import HALO, Block, Grid, ranges, tiles
 from piim.polynomials import expand, monomials
 from piim.taylor import Array
 from piim.work import blocks, each
 
 DEGREE = 6  # of the last terms in R
-HALO = 3
 
 
 def fill(data: Data, grid: Grid, plus: Array, b: Array) -> list[str]:

@@ -104,10 +104,10 @@ def coefficients(a: Any, degree: int, shape: Sequence[int]) -> Array:
     return c
 
 
-def cauchy_sum(a: Array, b: Array, k: int, out: Array | None = None) -> Array:
+def cauchy_sum(a: Array, b: Array, k: int) -> Array:
     """Σ aᵢ bₖ₋ᵢ over the coefficients that a and b hold."""
     low, high = max(0, k + 1 - len(b)), min(k + 1, len(a))
-    return np.einsum("i...,i...->...", a[low:high], b[k + 1 - high : k + 1 - low][::-1], out=out)
+    return np.einsum("i...,i...->...", a[low:high], b[k + 1 - high : k + 1 - low][::-1])
 
 
 def _ramp(c: Array) -> Array:
@@ -146,9 +146,15 @@ def _multiply(a: Any, b: Any) -> Taylor:
     if not isinstance(b, Taylor):
         return Taylor(a.c * b, a.degree)
     degree = min(a.degree, b.degree)
-    c = np.empty((min(degree + 1, len(a.c) + len(b.c) - 1), *a.c.shape[1:]))
-    for k in range(len(c)):
-        cauchy_sum(a.c, b.c, k, out=c[k])
+    short, long = sorted((a.c[: degree + 1], b.c[: degree + 1]), key=len)
+    count, lead = min(degree + 1, len(short) + len(long) - 1), len(short) - 1
+    # All Cauchy sums in one call: row k of the view holds bₖ, bₖ₋₁, …, with zeros past the ends.
+    padded = np.zeros((lead + count, *long.shape[1:]))
+    padded[lead : lead + len(long)] = long
+    step = padded.strides[0]
+    shifted = np.ndarray((count, *short.shape), float, padded, lead * step, (step, -step, *padded.strides[1:]))
+    c = np.einsum("ki...,i...->k...", shifted, short)
+    c[0] = short[0] * long[0]  # or an infinite derivative, times a zero, would spoil the value
     return Taylor(c, degree)
 
 

@@ -54,12 +54,19 @@ def threads() -> int:
 
 def each(label: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """function(item) for all items, in their order. NumPy lets the threads run side by side."""
+
+    def run(item: Item) -> Result:
+        # By default NumPy copies the rows of a broadcast into a long buffer, at twice the cost.
+        with np.errstate():  # which restores the buffer's size too
+            np.setbufsize(128)
+            return function(item)
+
     with ExitStack() as stack:
-        results: Any = map(function, items)
+        results: Any = map(run, items)
         if threads() > 1 and len(items) > 1:
             pool = ThreadPoolExecutor(threads())
             stack.callback(pool.shutdown, cancel_futures=True)
-            results = pool.map(function, items)
+            results = pool.map(run, items)
         return list(progress(label, results, len(items)))
 
 
