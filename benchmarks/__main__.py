@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from benchmarks import measures
-from piim.export import atomic
+from piim.outputs.export import atomic
 
 DOCS = Path(__file__).parent.parent / "docs"
 

@@ -10,7 +10,7 @@ from time import perf_counter
 
 
 def peak() -> int:
-    """The most bytes that this process has held. Unlike getrusage's, this figure is not inherited."""
+    """The most bytes that this process has held. Unlike getrusage's, it is not inherited."""
     status = Path("/proc/self/status").read_text()
     return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 

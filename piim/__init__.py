@@ -4,12 +4,12 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from piim.curve import Curve
 from piim.errors import AccuracyWarning, ProblemError
-from piim.files import load
+from piim.inputs.files import load
 from piim.problem import Problem
 from piim.refine import convergence, solve
-from piim.sampled import Sampled
+from piim.shapes.curve import Curve
+from piim.shapes.sampled import Sampled
 from piim.solution import Solution
 
 __all__ = [

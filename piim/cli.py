@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from piim import export
 from piim.errors import AccuracyWarning, ProblemError
-from piim.files import load
+from piim.inputs.files import load
+from piim.outputs import export
 from piim.refine import solve
 from piim.solution import Solution
 
@@ -140,7 +140,7 @@ def _summary(solution: Solution, seconds: float) -> dict[str, str]:
 def _save_picture(solution: Solution, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from piim.plotting import panels
+    from piim.outputs.plotting import panels
 
     figure = Figure()  # without pyplot, which would look for a screen
     solution.plot(panels(solution.u.ndim, figure))

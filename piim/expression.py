@@ -45,6 +45,12 @@ class Expr(NDArrayOperatorsMixin):
     def number(self) -> float | None:
         return self.op if isinstance(self.op, float) else None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle as a flat list. Pickle's own way recurses, and the graph of a long sum is deep."""
+        nodes = list(walk(self))
+        slot = {id(node): i for i, node in enumerate(nodes)}
+        return _rebuild, ([(node.op, [slot[id(arg)] for arg in node.args]) for node in nodes],)
+
     def __bool__(self) -> bool:
         raise TypeError("an expression is neither true nor false")
 
@@ -59,6 +65,13 @@ class Expr(NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         return apply(np.where, *args) if function is np.where and len(args) == 3 else NotImplemented
+
+
+def _rebuild(steps: list[tuple[Any, list[int]]]) -> Expr:
+    nodes: list[Expr] = []
+    for op, args in steps:
+        nodes.append(Expr(op, *(nodes[i] for i in args)))
+    return nodes[-1]
 
 
 X, Y, Z = COORDINATES = tuple(Expr(name) for name in AXES)
@@ -171,7 +184,8 @@ _CHAIN_RULES: dict[Any, Callable[..., Any]] = {
     np.subtract: lambda y, a, b, da, db: da - db,
     np.multiply: lambda y, a, b, da, db: 2 * da * a if a is b else da * b + a * db,
     np.divide: lambda y, a, b, da, db: (da - y * db) / b,
-    np.power: lambda y, a, b, da, db: b * a ** (b - 1) * da + y * np.log(a) * db,
+    # For b = 0 the exponent stays 0, so that a = 0 does not give 0 × ∞.
+    np.power: lambda y, a, b, da, db: b * a ** (b - (b != 0)) * da + y * np.log(a) * db,
     np.arctan2: lambda y, a, b, da, db: (b * da - a * db) / (a * a + b * b),
     np.absolute: lambda y, a, da: np.where(a < 0, -da, da),
     np.where: lambda y, condition, a, b, _, da, db: np.where(condition, da, db),

@@ -47,7 +47,14 @@ class Field:
             (op, args, tuple({arg for arg in args if last_use[arg] == slot}))
             for (op, args), slot in slots.items()
         )
-        self.analytic = not any(isinstance(op, Function) or op in _BRANCHES for op, _ in slots)
+        varying: set[int] = set()  # a branch on the parameters alone is the same everywhere
+        for (op, args), slot in slots.items():
+            if op in tuple(AXES) or not varying.isdisjoint(args):
+                varying.add(slot)
+        self.analytic = not any(
+            isinstance(op, Function) or (op in _BRANCHES and slot in varying)
+            for (op, _), slot in slots.items()
+        )
 
     def bind(self, **changes: Any) -> Field:
         """The same compiled field in a changed context."""

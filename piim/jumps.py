@@ -76,7 +76,7 @@ def expand_jumps(data: Data, patches: Patches) -> Jumps:
             field.require_finite(c[0, 0], base)
             series.append(Taylor(c, degree))
         minus, plus = sources(data, patches, some)
-        with np.errstate(all="ignore"):  # `guards.tame` deals with derivatives that are not finite
+        with np.errstate(all="ignore"):  # `resolution.tame` deals with infinite derivatives
             flux = series[1] * (grid.h / data.beta[1])
             polynomials[:, some] = cauchy.on_graph(r, series[0], flux, plus - minus, grid.dimension)
 

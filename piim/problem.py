@@ -10,12 +10,12 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
-from piim.curve import Curve
 from piim.data import Data
 from piim.expression import Expr
-from piim.recipe import Recipe, build
-from piim.sampled import Sampled
-from piim.scope import finite, is_number, is_sympy, require_keys
+from piim.inputs.recipe import Recipe, build
+from piim.inputs.scope import finite, is_number, is_sympy, require_keys
+from piim.shapes.curve import Curve
+from piim.shapes.sampled import Sampled
 from piim.taylor import Array
 
 if TYPE_CHECKING:

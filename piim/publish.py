@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from piim.errors import ProblemError
-from piim.export import atomic
+from piim.outputs.export import atomic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -158,7 +158,7 @@ class Convergence:
 
     def plot(self, ax: Axes | None = None) -> Any:
         """Draw the errors against n with Matplotlib."""
-        from piim.plotting import draw_convergence
+        from piim.outputs.plotting import draw_convergence
 
         return draw_convergence(self, ax)
 

@@ -23,7 +23,7 @@ from typing import Any
 from tqdm import tqdm
 
 from piim.errors import ProblemError, suggestion
-from piim.export import atomic
+from piim.outputs.export import atomic
 from piim.publish import write_indexes
 
 AT_ONCE = 2  # notebooks

@@ -104,13 +104,13 @@ class Solution:
 
     def plot(self, ax: Axes | None = None) -> Any:
         """Draw u with Matplotlib, with the jump sharp and Γ on top. In 3-D, draw slices."""
-        from piim.plotting import draw_solution
+        from piim.outputs.plotting import draw_solution
 
         return draw_solution(self, self._data, ax)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a `.npz`, `.csv` or `.vti` file."""
-        from piim.export import save
+        from piim.outputs.export import save
 
         save(self, path)
 

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from piim import consistency, guards, hidden, materials, oblong, poisson, source, stencil, walls
+from piim import oblong, poisson, source, stencil, walls
 from piim.band import Band
+from piim.checks import consistency, hidden, resolution
 from piim.data import Data
 from piim.errors import ProblemError, warn
 from piim.grid import Grid
 from piim.integrals import mean_of_solution
 from piim.interface import Patches, heights
 from piim.jumps import expand_jumps
+from piim.materials import iteration
 from piim.problem import Problem
 from piim.solution import Solution
 from piim.taylor import Array
@@ -40,7 +42,7 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
         doubts += source.fill(data, grid, plus, u)
         walls.fill(data, grid, plus, u)
         doubts += (
-            guards.shape(data, patches, band.links)
+            resolution.shape(data, patches, band.links)
             + consistency.rim(data, patches)
             + oblong.doubts(grid)
         )
@@ -49,7 +51,7 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
 
         if data.beta[0] == data.beta[1] or not len(patches):
             jumps = expand_jumps(data, patches)
-            doubts += guards.tame(jumps, u)
+            doubts += resolution.tame(jumps, u)
             band.correct(jumps, u)
             poisson.solve(grid, u)
             count = 1
@@ -59,8 +61,8 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
                 u += change
                 count = 2
         else:
-            jumps, count = materials.solve(data, patches, plus, band, u)
-            doubts += guards.fitted(jumps, u)
+            jumps, count = iteration.solve(data, patches, plus, band, u)
+            doubts += resolution.fitted(jumps, u)
 
         if grid.floating:
             u -= mean_of_solution(data, plus, jumps, u)

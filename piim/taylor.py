@@ -152,7 +152,9 @@ def _multiply(a: Any, b: Any) -> Taylor:
     padded = np.zeros((lead + count, *long.shape[1:]))
     padded[lead : lead + len(long)] = long
     step = padded.strides[0]
-    shifted = np.ndarray((count, *short.shape), float, padded, lead * step, (step, -step, *padded.strides[1:]))
+    shifted = np.ndarray(
+        (count, *short.shape), float, padded, lead * step, (step, -step, *padded.strides[1:])
+    )
     c = np.einsum("ki...,i...->k...", shifted, short)
     c[0] = short[0] * long[0]  # or an infinite derivative, times a zero, would spoil the value
     return Taylor(c, degree)

@@ -154,3 +154,9 @@ def test_solution_whose_formula_has_a_hole():
     )
     with pytest.raises(piim.ProblemError, match=r"Laplacian.*at \(0, 0\)"):
         piim.solve(piim.Problem.from_solution(SQUARE, None, "r", parameters=R), 16)
+
+
+@pytest.mark.parametrize("p", [0, 1, 2, 5])
+def test_exponent_as_a_parameter(p):
+    problem = piim.Problem.from_solution(SQUARE, "x^2 + y^2 - 1/4", "x^p + y", parameters={"p": p})
+    assert piim.solve(problem, 32).errors().max < 1e-13

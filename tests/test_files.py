@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import piim
-from piim import ProblemError, files, readers
-from piim.tabular import parse_table
+from piim import ProblemError
+from piim.inputs import files, readers
+from piim.inputs.tabular import parse_table
 
 ROOT = Path(__file__).parents[1]
 DOMAIN = "domain = [[-1, 1], [-1, 1]]\n"

@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from piim import ProblemError, formula
+from piim import ProblemError
 from piim.expression import X, Y
 from piim.field import Context, Field
+from piim.inputs import formula
 
 x, y, a = 0.3, 0.7, 1.5
 

@@ -20,7 +20,7 @@ from manufactured import (
 )
 
 import piim
-from piim import materials
+from piim.materials import iteration
 
 
 def assert_converges(problem, ns, size, order=6):
@@ -144,6 +144,6 @@ def test_equal_coefficients_take_one_solve():
 
 
 def test_no_convergence_is_an_error(monkeypatch):
-    monkeypatch.setattr(materials, "STEPS", 2)
+    monkeypatch.setattr(iteration, "STEPS", 2)
     with pytest.raises(piim.ProblemError, match="did not converge"):
         piim.solve(manufacture(ELLIPSE, beta=(1, 100)), 32)

@@ -11,8 +11,8 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
 import piim
-from piim import export
 from piim.cli import main
+from piim.outputs import export
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 RING = str(EXAMPLES / "ring.toml")

@@ -13,7 +13,8 @@ import sympy
 from scipy import special
 
 import piim
-from piim import Problem, ProblemError, formula, recipe
+from piim import Problem, ProblemError
+from piim.inputs import formula, recipe
 
 BOX = [(-1, 1), (-1, 1)]
 CIRCLE = "x^2 + y^2 - 0.25"

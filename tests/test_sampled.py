@@ -10,7 +10,7 @@ from scipy import special
 import piim
 from piim.expression import X, Y, differentiate
 from piim.field import Context, Field
-from piim.sampled import opaque
+from piim.shapes.sampled import opaque
 from piim.taylor import Taylor
 
 BOX = ((-1.0, 1.0), (-1.0, 1.0))

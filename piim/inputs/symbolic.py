@@ -10,7 +10,7 @@ import sympy
 
 from piim.errors import ProblemError, suggestion
 from piim.expression import Expr, Function, apply
-from piim.formula import FUNCTIONS, MAX_POWER
+from piim.inputs.formula import FUNCTIONS, MAX_POWER
 from piim.taylor import Taylor, coefficients, value
 
 _CHAINS = {

@@ -5,16 +5,15 @@ and pickles. The graph is kept if it agrees with the function at some points. Ot
 is known by its values alone.
 """
 
-import copyreg
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from piim.expression import COORDINATES, Expr, walk, wrap
+from piim.expression import COORDINATES, Expr, wrap
 from piim.field import Context, Field
-from piim.sampled import opaque
+from piim.shapes.sampled import opaque
 
 PROBES = 32
 
@@ -34,19 +33,3 @@ def trace(name: str, function: Callable[..., Any], box: Sequence[tuple[float, fl
             if np.allclose(traced, values, rtol=1e-9, atol=1e-9 * size, equal_nan=True):
                 return graph
     return by_values
-
-
-def _flatten(root: Expr) -> tuple[Any, ...]:
-    nodes = list(walk(root))
-    place = {id(node): i for i, node in enumerate(nodes)}
-    return _rebuild, ([(node.op, [place[id(arg)] for arg in node.args]) for node in nodes],)
-
-
-def _rebuild(steps: list[tuple[Any, list[int]]]) -> Expr:
-    nodes: list[Expr] = []
-    for op, args in steps:
-        nodes.append(Expr(op, *(nodes[i] for i in args)))
-    return nodes[-1]
-
-
-copyreg.pickle(Expr, _flatten)  # pickle's own way recurses, and the graph of a long sum is deep

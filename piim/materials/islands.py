@@ -18,11 +18,11 @@ from scipy.sparse.csgraph import connected_components
 
 from piim import walls
 from piim.data import Data
-from piim.fits import slopes
 from piim.grid import Grid
 from piim.integrals import covering, supplies
 from piim.interface import Patches, gradient
 from piim.interpolation import outer, windows
+from piim.materials.fits import slopes
 from piim.taylor import Array
 
 CONTRAST = 10  # up to this ratio the flux condition does well enough alone

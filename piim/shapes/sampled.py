@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from piim.errors import ProblemError, place
 from piim.expression import COORDINATES, Expr, Function, apply
 from piim.field import Context
-from piim.lattice import WIDTH, Lattice, bases, compose
+from piim.shapes.lattice import WIDTH, Lattice, bases, compose
 from piim.taylor import Array, Taylor
 
 

@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from piim import formula
 from piim.errors import ProblemError, suggestion
 from piim.expression import AXES, Expr, substitute, symbols, walk
 from piim.field import Context, Field
-from piim.sampled import Sampled
+from piim.inputs import formula
+from piim.shapes.sampled import Sampled
 
 MAX_PARAMETERS = 1000
 MAX_OPERATIONS = 100_000  # in one field, with its parameters written out
@@ -157,7 +157,7 @@ class Scope:
         if isinstance(item, str):
             return formula.parse(name, item, self.known)
         if is_sympy(item):
-            from piim.symbolic import from_sympy
+            from piim.inputs.symbolic import from_sympy
 
             return from_sympy(name, item, self.known)
         if is_number(item):

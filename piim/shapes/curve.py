@@ -19,10 +19,10 @@ from numpy.typing import ArrayLike
 from piim.errors import ProblemError, place
 from piim.expression import Expr, Function, X, Y, apply, differentiate, substitute, walk
 from piim.field import Context, Field
-from piim.lattice import bases
-from piim.outline import MOST, Outline, require_loop
-from piim.sampled import real_array
-from piim.spline import TURN, Spline, fractions, parametrise
+from piim.shapes.lattice import bases
+from piim.shapes.outline import MOST, Outline, require_loop
+from piim.shapes.sampled import real_array
+from piim.shapes.spline import TURN, Spline, fractions, parametrise
 from piim.taylor import Array, Taylor, coefficients, value
 
 S = Expr("s")

@@ -11,7 +11,7 @@ import numpy as np
 
 from piim.expression import Expr, Function, apply
 from piim.field import Context
-from piim.lattice import bases, compose, weights
+from piim.shapes.lattice import bases, compose, weights
 from piim.taylor import Array, Taylor
 
 DEGREE = 7

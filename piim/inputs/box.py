@@ -9,7 +9,7 @@ from piim.data import Kind
 from piim.errors import ProblemError, suggestion
 from piim.expression import AXES
 from piim.field import Context, Field, Pair
-from piim.scope import Scope, require_keys, shown, table, value_of
+from piim.inputs.scope import Scope, require_keys, shown, table, value_of
 
 EXTENT = 1e60  # a side of the box is within this factor of 1, so that no volume overflows
 

@@ -17,10 +17,10 @@ from piim import cauchy, oblong, poisson
 from piim.band import Band
 from piim.data import Data
 from piim.errors import ProblemError
-from piim.fits import JumpFit, SlopeFit
 from piim.interface import Patches
-from piim.islands import Islands
 from piim.jumps import BLOCK, Jumps, sources
+from piim.materials.fits import JumpFit, SlopeFit
+from piim.materials.islands import Islands
 from piim.taylor import Array
 from piim.work import blocks, each
 

@@ -12,14 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from piim import box
-from piim.curve import Curve
 from piim.data import Data
 from piim.errors import ProblemError
 from piim.expression import Expr, Function, apply, differentiate, substitute, symbols, walk, wrap
 from piim.field import Context, Derived, Field, Pair
-from piim.sampled import opaque
-from piim.scope import (
+from piim.inputs import box
+from piim.inputs.scope import (
     Constants,
     Scope,
     check_powers,
@@ -29,8 +27,10 @@ from piim.scope import (
     table,
     value_of,
 )
+from piim.inputs.tracing import trace
+from piim.shapes.curve import Curve
+from piim.shapes.sampled import opaque
 from piim.taylor import STEPS
-from piim.tracing import trace
 
 SIDES = "minus", "plus"
 

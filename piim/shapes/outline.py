@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from piim.errors import ProblemError, place
-from piim.spline import TURN
+from piim.shapes.spline import TURN
 from piim.taylor import Array
 
 MOST = 2**18  # vertices, past which no side is halved

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from piim.errors import ProblemError
-from piim.tabular import parse_table
+from piim.inputs.tabular import parse_table
 from piim.taylor import Array
 
 MAX_TABLE = 2**25  # bytes in a table of numbers

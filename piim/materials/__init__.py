@@ -1,0 +1,1 @@
+"""Two materials: an iteration around the fast solve. `iteration` has the equation."""

@@ -1,0 +1,1 @@
+"""Files and pictures of solutions. The solver imports these only when asked for one."""

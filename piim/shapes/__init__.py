@@ -1,0 +1,1 @@
+"""Curves, samples and opaque callables, each as a node of an expression graph."""
