@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from piim import stencil
-from piim.grid import Block, ranges
+from piim.grid import Block, Grid, ranges
 from piim.interface import Patches
 from piim.jumps import Jumps, passage
 from piim.taylor import Array
@@ -31,70 +31,71 @@ class Band:
     def build(patches: Patches, plus: Array, operator: stencil.Operator, block: Block) -> Band:
         """The band of an operator whose centres fill a block."""
         grid, halo = patches.grid, stencil.reach(operator)
-        offsets, weights = stencil.weights(operator)
-
-        def padded(mirror: bool) -> Array:
-            sides = plus
-            for axis, index in enumerate(grid.fold(ranges(block, halo), mirror)):
-                if not np.array_equal(index, np.arange(sides.shape[axis])):
-                    sides = sides.take(index, axis)
-            return sides
-
-        # A ghost node past a wall counts to the side of the wall's node next to it.
-        sides = padded(mirror=False)
-        side, corner = sides.ravel(), np.array([[part.start - halo] for part in block])
-        steps = np.array(sides.strides) @ offsets
-        cuts = each(
-            "band",
-            lambda step: np.flatnonzero(side[:-step] != side[step:]),
-            steps[steps > 0].tolist(),
-        )
-        counts = [len(cut) for cut in cuts]
-        lower = np.concatenate(cuts)
-        upper = lower + steps[steps > 0].repeat(counts)
-        weight = np.tile(weights[steps > 0].repeat(counts), 2)  # the stencils are symmetric
-        centre, node = np.concatenate([lower, upper]), np.concatenate([upper, lower])
-
-        # A ghost stands for its mirror image, which may lie on the other side.
-        walled = any("derivative" in kinds for kinds in grid.kinds)
-        ghost = np.flatnonzero(sides != padded(mirror=True)) if walled else lower[:0]
-        image = grid.fold(np.unravel_index(ghost, sides.shape) + corner) - corner
-        readers = (ghost[:, None] + steps).ravel().clip(0, side.size - 1)
-        mirrored = np.ravel_multi_index(tuple(image), sides.shape, mode="clip").repeat(len(steps))
-        wanted = np.concatenate([side[centre], side[ghost].repeat(len(steps))])
-        centre, node = np.concatenate([centre, readers]), np.concatenate([node, mirrored])
-        weight = np.concatenate([weight, np.tile(weights, len(ghost))])
-
-        members = np.zeros(side.size, bool)
+        sides, centre, node, weight, wanted = _reads(grid, plus, operator, block)
+        members = np.zeros(sides.size, bool)
         members[centre] = members[node] = True
         band = np.flatnonzero(members)
         row, column = band.searchsorted(centre), band.searchsorted(node)
-        index = np.array(np.unravel_index(band, sides.shape))
-        inside = ((index >= halo) & (index < np.array(sides.shape)[:, None] - halo)).all(axis=0)
-        keep = np.flatnonzero(inside[row])
-        row, column, weight, wanted = row[keep], column[keep], weight[keep], wanted[keep]
-
-        points = grid.points(index + corner)
+        corner = np.array([[part.start - halo] for part in block])
+        index = np.array(np.unravel_index(band, sides.shape)) + corner
+        points = grid.points(index)
         patch = patches.nearest(points)
+
         home, away = links = np.array([patch[row], patch[column]])
-        own, other = passage(patches, home, wanted, away, side[band][column])
-        extra = np.flatnonzero(
-            other
-        )  # these take D from the centre's patch, in columns of their own
+        own, other = passage(patches, home, wanted, away, sides.take(node))
+        extra = np.flatnonzero(other)  # D from the centre's patch needs columns of its own
         points, patch = np.hstack([points, points[:, column[extra]]]), np.append(patch, home[extra])
-        column = np.append(column, np.arange(len(band), len(patch)))
-        row = (inside.cumsum() - 1)[np.append(row, row[extra])]
-        entries = np.append(weight * own, weight[extra] * other[extra])
-        return Band(
-            tuple(index[:, inside] + corner),
-            patches.local(points, patch),
-            patch,
-            (row, column, entries),
-            links[:, home < away],
+        is_centre = np.bincount(row, minlength=len(band)) > 0
+        entries = (
+            (is_centre.cumsum() - 1)[np.append(row, row[extra])],
+            np.append(column, np.arange(len(band), len(patch))),
+            np.append(weight * own, weight[extra] * other[extra]),
         )
+        local = patches.local(points, patch)
+        return Band(tuple(index[:, is_centre]), local, patch, entries, links[:, home < away])
 
     def correct(self, jumps: Jumps, b: Array) -> None:
         """Move the shortfall to the right-hand side b."""
         row, column, weight = self.entries
         terms = weight * jumps(self.local, self.patch)[column]
         b[self.centres] -= np.bincount(row, terms, len(self.centres[0]))
+
+
+def _reads(grid: Grid, plus: Array, operator: stencil.Operator, block: Block) -> tuple[Array, ...]:
+    """Every time that a stencil reads a node on another side than it wants.
+
+    Returns the sides on the block with its halo and, for each read, the centre and the node as
+    flat indices into that, the weight, and the side that is wanted.
+    """
+    halo, (offsets, weights) = stencil.reach(operator), stencil.weights(operator)
+
+    def padded(mirror: bool) -> Array:
+        sides = plus
+        for axis, index in enumerate(grid.fold(ranges(block, halo), mirror)):
+            if not np.array_equal(index, np.arange(sides.shape[axis])):
+                sides = sides.take(index, axis)
+        return sides
+
+    # A ghost node past a wall counts to the side of the wall's node next to it.
+    sides = padded(mirror=False)
+    side, steps = sides.ravel(), np.array(sides.strides) @ offsets
+    ahead = steps > 0  # the stencils are symmetric, so each link serves both its ends
+    cuts = each("band", lambda k: np.flatnonzero(side[:-k] != side[k:]), steps[ahead].tolist())
+    lower, counts = np.concatenate(cuts), [len(cut) for cut in cuts]
+    upper, weight = lower + steps[ahead].repeat(counts), weights[ahead].repeat(counts)
+    reads = [(lower, upper, weight, side[lower]), (upper, lower, weight, side[upper])]
+
+    if any("derivative" in kinds for kinds in grid.kinds):
+        # A ghost stands for its mirror image, which may lie on the other side.
+        ghost = np.flatnonzero(sides != padded(mirror=True)).repeat(len(steps))
+        corner = np.array([[part.start - halo] for part in block])
+        image = grid.fold(np.unravel_index(ghost, sides.shape) + corner) - corner
+        turn = np.arange(len(ghost)) % len(steps)
+        centre = (ghost + steps[turn]).clip(0, side.size - 1)
+        reads.append((centre, np.array(sides.strides) @ image, weights[turn], side[ghost]))
+
+    inside = np.zeros(sides.shape, bool)
+    inside[(slice(halo, -halo),) * grid.dimension] = True
+    columns = [np.concatenate(parts) for parts in zip(*reads, strict=True)]
+    keep = inside.take(columns[0])
+    return sides, *(column[keep] for column in columns)

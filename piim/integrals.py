@@ -69,8 +69,8 @@ def mean_of_solution(data: Data, plus: Array, jumps: Jumps, u: Array) -> float:
     totals = [matrix.sum(axis=1) for matrix in matrices]
     total = reduce(lambda values, weights: np.tensordot(weights, values, 1), totals, u)
     if len(jumps.patches):
-        lowest = plus[(slice(-1),) * grid.dimension]
-        share = lowest.astype(float)  # of each node's weight, that which plus cells give it
+        # Of each node's weight, the share that plus cells give it.
+        share = plus[(slice(-1),) * grid.dimension].astype(float)
         for matrix, weights in zip(matrices, totals, strict=True):
             rows = (
                 matrix @ share.reshape(len(share), -1) / np.where(weights, weights, np.inf)[:, None]
@@ -81,19 +81,30 @@ def mean_of_solution(data: Data, plus: Array, jumps: Jumps, u: Array) -> float:
         weights = np.prod([each[i] for each, i in zip(totals, index, strict=True)], axis=0)
         total += (weights * share[index]) @ jumps.at(grid.points(np.array(index)))
 
-        # Γ can graze a cell without parting its corners, so take the cells around the cut ones too.
-        near = ndimage.maximum_filter(plus, 4, origin=-1) != ndimage.minimum_filter(
-            plus, 4, origin=-1
-        )
-        cells = np.array(np.nonzero(near[(slice(-1),) * grid.dimension]))
-        side = lowest[tuple(cells)] * 1.0
-        tolerance = max(1e-3 * max(grid.cells) ** -4.0, 1e-12 + 100 * grid.grain / grid.h)
-        for (points, weights, box), _ in rules(
-            data, grid.points(cells), grid.points(cells + 1), 5, tolerance
-        ):
-            weights = weights * (data.plus(*points) - side[box])
-            total += weights[weights != 0] @ jumps.at(points[:, weights != 0])
+        total += _overhang(data, plus, jumps)
     return float(total / np.prod(grid.cells) / grid.spacing.prod())
+
+
+def _overhang(data: Data, plus: Array, jumps: Jumps) -> float:
+    """∫ ±D over the parts of cells that are not on the side of their lowest corner."""
+    patches, grid = jumps.patches, jumps.patches.grid
+    # Γ can graze a cell without parting its corners, so look at the cells around the cut ones too.
+    near = ndimage.maximum_filter(plus, 4, origin=-1) & ndimage.maximum_filter(~plus, 4, origin=-1)
+    cells = np.array(np.nonzero(near[(slice(-1),) * grid.dimension]))
+    middles = grid.points(cells + 0.5)
+    patch = patches.nearest(middles)
+    met = (
+        abs(patches.local(middles, patch)[-1])
+        < abs(patches.normal[:, patch]).sum(axis=0) / 2 + 0.25
+    )
+    cells, patch = cells[:, met], patch[met]
+    total, side = 0.0, plus[*cells] * 1.0
+    tolerance = max(1e-3 * max(grid.cells) ** -4.0, 1e-12 + 100 * grid.grain / grid.h)
+    for volume, _ in rules(data, grid.points(cells), grid.points(cells + 1), 5, tolerance):
+        weights = volume.weights * (data.plus(*volume.points) - side[volume.box])
+        points, home = volume.points[:, weights != 0], patch[volume.box[weights != 0]]
+        total += weights[weights != 0] @ jumps(patches.local(points, home), home)
+    return total
 
 
 def _cell_weights(grid: Grid, axis: int) -> csr_array:
