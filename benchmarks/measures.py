@@ -68,7 +68,7 @@ def work_precision(name: str) -> dict[str, Curve]:
 
 
 def against_peers(name: str, curves: dict[str, Curve]) -> Iterator[Row]:
-    n = next(n for n in range(16, 512, 16) if solver(name, n)().errors().relative_l2 <= GOAL)
+    n = next(n for n in range(32, 512, 16) if solver(name, n)().errors().relative_l2 <= GOAL)
     (ours,) = race(solver(name, n), rounds=40)
     # Each peer is timed at its best setting for the goal, which is the third, even if it misses.
     for method, target in ("CutFEM", 100), ("fitted FEM", 5):
@@ -89,10 +89,11 @@ def against_transforms() -> Iterator[Row]:
     def pair(values: Array, workers: int) -> Array:
         return fft.idstn(fft.dstn(values, 1, workers=workers), 1, workers=workers)
 
-    for name, n, dimension, target in ("A", 2048, 2, 2), ("sphere", 256, 3, 5):
+    for name, n, dimension, target, rounds in ("A", 2048, 2, 2, 20), ("sphere", 256, 3, 5, 6):
         values = np.random.default_rng(0).random((n - 1,) * dimension)
         for workers in 1, 2:
-            ours, theirs = race(solver(name, n, workers), partial(pair, values, workers), rounds=5)
+            runners = solver(name, n, workers), partial(pair, values, workers)
+            ours, theirs = race(*runners, rounds=rounds)
             measure = (
                 f"{name}, n = {n}, {workers} thread{'s' * (workers > 1)}: solve / transform pair"
             )
@@ -120,15 +121,13 @@ def scaling() -> Iterator[Row]:
 
 def moving_interface(n: int = 256) -> Iterator[Row]:
     problem, centres = cases.moving(), np.linspace(-0.3, 0.3, 100).tolist()
-    built = [problem.with_parameters(c=c) for c in centres]
+    solve = partial(piim.solve, n=n, workers=1)
 
-    def solves() -> Array:
-        return np.array([piim.solve(each, n, workers=1).u.sum() for each in built])
+    def step(c: float) -> Any:
+        return solve(problem.with_parameters(c=c))
 
     def steps() -> Array:
-        return np.array(
-            [piim.solve(problem.with_parameters(c=c), n, workers=1).u.sum() for c in centres]
-        )
+        return np.array([step(c).u.sum() for c in centres])
 
     def steps_by_lu() -> Array:
         """The same right-hand sides, with one factorisation of the matrix for all of them."""
@@ -146,11 +145,14 @@ def moving_interface(n: int = 256) -> Iterator[Row]:
             return steps()
 
     np.testing.assert_allclose(steps_by_lu(), steps(), rtol=1e-9)
-    still, moved, factored = race(solves, steps, steps_by_lu, rounds=5)
+    # Step by step, since the machine's speed drifts by more than the difference within 100 solves.
+    pairs = [(partial(solve, problem.with_parameters(c=c)), partial(step, c)) for c in centres]
+    still, moved = np.sum([race(*pair, rounds=5) for pair in pairs], axis=0)
     measure = f"moving interface, n = {n}"
     yield Row(
         f"{measure}: 100 steps / 100 solves", f"{ms(moved)} / {ms(still)}", moved / still, most=1.1
     )
+    moved, factored = race(steps, steps_by_lu, rounds=3)
     yield Row(
         f"{measure}: with a reused LU / with transforms",
         f"{ms(factored)} / {ms(moved)}",

@@ -5,6 +5,7 @@ value wall, cosines from a derivative wall, both on a periodic axis. A mode that
 node to node has δ² = −4 sin²(θ/2), a form that keeps its digits for small θ.
 """
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from scipy import fft, fftpack
 from piim import stencil
 from piim.grid import TILE, Grid
 from piim.taylor import Array
-from piim.work import blocks, each, progress
+from piim.work import blocks, each
 
 
 def _pair(forward: Any, backward: Any, kind: int) -> tuple[Any, Any]:
@@ -48,20 +49,23 @@ def solve(grid: Grid, u: Array) -> None:
         stencil.symbol(part, others) for part in stencil.split(stencil.laplacian(grid.spacing), 0)
     )
 
-    def transform(direction: int) -> None:
-        for axis in progress("transform", range(b.ndim), b.ndim):
-            result = modes[axis][direction](b, axis=axis, overwrite_x=True)
-            if not np.may_share_memory(result, b):
-                b[...] = result
+    def transform(values: Array, axes: Iterable[int], direction: int) -> None:
+        for axis in axes:
+            result = modes[axis][direction](values, axis=axis, overwrite_x=True)
+            if not np.may_share_memory(result, values):
+                values[...] = result
 
-    def divide(rows: slice) -> None:
+    def solve_layers(rows: slice) -> None:
+        """The modes of the first axis are independent, and a few at a time stay in the cache."""
         eigenvalues = first[rows] * slope
         eigenvalues += level
         if grid.floating and rows.start == 0:
             eigenvalues.flat[0] = np.inf
+        transform(b[rows], range(1, b.ndim), 0)
         b[rows] /= eigenvalues
+        transform(b[rows], range(1, b.ndim), 1)
 
-    transform(0)
-    each("divide", divide, blocks(len(b), max(1, TILE // b[0].size)))
-    transform(1)
+    transform(b, [0], 0)
+    each("fast solve", solve_layers, blocks(len(b), max(1, TILE // b[0].size)))
+    transform(b, [0], 1)
     grid.repeat_ends(u)

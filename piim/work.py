@@ -67,15 +67,11 @@ def each(label: str, function: Callable[[Item], Result], items: Sequence[Item]) 
             pool = ThreadPoolExecutor(threads())
             stack.callback(pool.shutdown, cancel_futures=True)
             results = pool.map(run, items)
-        return list(progress(label, results, len(items)))
+        if _visible.get():
+            from tqdm import tqdm
 
-
-def progress(label: str, steps: Any, total: int) -> Any:
-    if not _visible.get():
-        return steps
-    from tqdm import tqdm
-
-    return tqdm(steps, desc=f"piim: {label}", total=total, leave=False)
+            results = tqdm(results, desc=f"piim: {label}", total=len(items), leave=False)
+        return list(results)
 
 
 def blocks(count: int, size: int) -> list[slice]:

@@ -115,7 +115,7 @@ def test_long_solves_show_progress_where_someone_watches(monkeypatch, capsys):
     assert not capsys.readouterr().err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     piim.solve(piim.Problem(SQUARE), 16)
-    assert "piim: transform" in capsys.readouterr().err
+    assert "piim: fast solve" in capsys.readouterr().err
 
 
 def test_pickle():
