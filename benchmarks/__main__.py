@@ -48,22 +48,18 @@ def plot(curves: dict[str, dict[str, measures.Curve]]) -> None:
 def main() -> None:
     lines = [machine(), "", "| measure | figures | result | target |", "|---|---|--:|---|"]
     print(*lines, sep="\n", flush=True)
-    curves: dict[str, dict[str, measures.Curve]] = {}
     with threadpool_limits(1):
-        for name in "AB":
-            curves[name] = measures.work_precision(name)
-            for row in measures.against_peers(name, curves[name]):
-                lines.append(line(row))
-                print(lines[-1], flush=True)
-        others = (
-            measures.against_transforms,
-            measures.memory,
-            measures.scaling,
-            measures.moving_interface,
-        )
-        for row in chain.from_iterable(measure() for measure in others):
+        for row in chain(
+            measures.against_peers("A"),
+            measures.against_peers("B"),
+            measures.against_transforms(),
+            measures.memory(),
+            measures.scaling(),
+            measures.moving_interface(),
+        ):
             lines.append(line(row))
             print(lines[-1], flush=True)
+        curves = {name: measures.work_precision(name) for name in "AB"}
     plot(curves)
     page, mark = DOCS / "performance.md", "<!-- written by make bench -->"
     before, _, after = page.read_text(encoding="utf-8").split(mark)

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from time import perf_counter
+from timeit import timeit
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -67,20 +68,27 @@ def work_precision(name: str) -> dict[str, Curve]:
     return {"piim": list(zip(race(*runs, rounds=20), errors, strict=True)), **curves}
 
 
-def against_peers(name: str, curves: dict[str, Curve]) -> Iterator[Row]:
-    n = next(n for n in range(32, 512, 16) if solver(name, n)().errors().relative_l2 <= GOAL)
-    (ours,) = race(solver(name, n), rounds=40)
-    # Each peer is timed at its best setting for the goal, which is the third, even if it misses.
-    for method, target in ("CutFEM", 100), ("fitted FEM", 5):
-        theirs = curves[method][2][0]
+def against_peers(name: str) -> Iterator[Row]:
+    from benchmarks.peers import METHODS
+
+    sizes = (n for n in range(32, 512) if n == fft.next_fast_len(n, real=True))
+    n = next(n for n in sizes if solver(name, n)().errors().relative_l2 <= GOAL)
+    run = solver(name, n)
+
+    def turn() -> list[float]:
+        """A peer's third setting is its best for the goal. The mean makes piim's run long too."""
+        peers = [solve(name, **settings[name][2])[0] for solve, settings in METHODS.values()]
+        return [*peers, timeit(run, number=20) / 20]
+
+    unfitted, fitted, ours = np.min([turn() for _ in range(8)], axis=0)
+    for method, theirs, target in ("CutFEM", unfitted, 100), ("fitted FEM", fitted, 5):
         figures = f"{ms(theirs)} / {ms(ours)} at n = {n}"
         yield Row(f"{name} to 1e-10: {method} / piim", figures, theirs / ours, least=target)
     cold = min((fresh(name, n, 1) for _ in range(3)), key=lambda each: each["first"])
-    theirs = curves["CutFEM"][2][0]
     yield Row(
         f"{name} to 1e-10: CutFEM / piim's build and first solve",
-        f"{ms(theirs)} / ({ms(cold['build'])} + {ms(cold['first'])})",
-        theirs / (cold["build"] + cold["first"]),
+        f"{ms(unfitted)} / ({ms(cold['build'])} + {ms(cold['first'])})",
+        unfitted / (cold["build"] + cold["first"]),
         least=5,
     )
 
