@@ -82,7 +82,9 @@ class Field:
 
     def at(self, points: Array | Sequence[Array], where: Array | bool = True) -> Array:
         """Values in the full shape of the points. Those `where` they are needed must be finite."""
-        values = np.broadcast_to(self(*points), np.broadcast(*points).shape)
+        values, shape = self(*points), np.broadcast(*points).shape
+        if np.shape(values) != shape:
+            values = np.broadcast_to(values, shape)
         self.require_finite(values, points, where)
         return values
 

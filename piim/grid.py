@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from numbers import Integral
 from pathlib import Path
@@ -135,25 +135,27 @@ class Grid:
 
     def mesh(self, block: Block | None = None, halo: int = 0) -> tuple[Array, ...]:
         """Coordinates that broadcast over a block of nodes and a halo around it."""
-        shapes = (1 - 2 * np.eye(self.dimension, dtype=int)).tolist()
         return tuple(
-            line[HALO + part.start - halo : HALO + part.stop + halo].reshape(shape)
-            for line, part, shape in zip(self._lines, block or self.whole, shapes, strict=True)
+            line[(slice(None),) * axis + (slice(HALO + p.start - halo, HALO + p.stop + halo),)]
+            for axis, (line, p) in enumerate(zip(self._lines, block or self.whole, strict=True))
         )
 
     @cached_property
-    def _lines(self) -> list[Array]:
-        """The axes, continued past the walls."""
+    def _lines(self) -> tuple[Array, ...]:
+        """The axes, continued past the walls, as an open mesh."""
         steps = np.arange(1, HALO + 1)
-        return [
+        lines = (
             np.concatenate([axis[0] - h * steps[::-1], axis, axis[-1] + h * steps])
             for axis, h in zip(self.axes, self.spacing, strict=True)
-        ]
+        )
+        return np.ix_(*lines)
 
     def fold(self, index: Iterable[Array], mirror: bool = True) -> tuple[Array, ...]:
         """Bring indices into the box: around a periodic axis, else by mirror or onto the wall."""
         return tuple(
-            i % n if periodic else (n - abs(n - abs(i)) if mirror else i).clip(0, n)
+            i % n
+            if periodic
+            else np.maximum(n - abs(n - abs(i)) if mirror else np.minimum(i, n), 0)
             for i, n, periodic in zip(index, self.cells, self.periodic, strict=True)
         )
 
@@ -186,6 +188,7 @@ def tiles(block: Block) -> list[Block]:
     return list(product(*cuts))
 
 
+@cache
 def memory() -> float:
     """The bytes of memory that the machine has, or that its container allows."""
     if not hasattr(os, "sysconf"):

@@ -15,7 +15,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache, lru_cache, reduce
-from itertools import permutations
+from itertools import compress, permutations, product
 from typing import Any
 
 import numpy as np
@@ -38,10 +38,10 @@ _SOURCE: dict[tuple[int, ...], float] = {
 
 def laplacian(spacing: Array) -> Operator:
     """L."""
-    inverse = spacing**-2.0
+    inverse = (spacing**-2.0).tolist()
     return {
-        powers: float(inverse @ powers) / (1, 12, 90)[sum(powers) - 1]
-        for powers in np.ndindex(*[2] * len(spacing))
+        powers: sum(compress(inverse, powers)) / (1, 12, 90)[sum(powers) - 1]
+        for powers in product((0, 1), repeat=len(spacing))
         if any(powers)
     }
 

@@ -67,11 +67,12 @@ class Taylor(NDArrayOperatorsMixin):
     @cached_property
     def waves(self) -> tuple[Taylor, Taylor]:
         """sin a and cos a, each of which feeds the other's recurrence."""
-        slope, sin, cos = _ramp(self.c), _begin(self, np.sin), _begin(self, np.cos)
+        slope, c = _ramp(self.c), np.empty((self.degree + 1, 2, *self.c.shape[1:]))
+        c[0] = np.sin(self.c[0]), np.cos(self.c[0])
         for k in range(1, self.degree + 1):
-            sin[k] = cauchy_sum(slope, cos[:k], k) / k
-            cos[k] = cauchy_sum(slope, sin[:k], k) / -k
-        return Taylor(sin, self.degree), Taylor(cos, self.degree)
+            of_sin, of_cos = cauchy_sum(slope, c[:k], k)
+            c[k, 0], c[k, 1] = of_cos / k, of_sin / -k
+        return Taylor(c[:, 0], self.degree), Taylor(c[:, 1], self.degree)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
         if method != "__call__" or options:
@@ -134,9 +135,9 @@ def _add(a: Any, b: Any) -> Taylor:
         c = a.c.copy()
         c[0] += b
         return Taylor(c, a.degree)
-    c = np.empty_like(a.c)
-    np.add(a.c[: len(b.c)], b.c, out=c[: len(b.c)])
-    c[len(b.c) :] = a.c[len(b.c) :]
+    c = a.c[: len(b.c)] + b.c
+    if len(c) < len(a.c):
+        c = np.concatenate([c, a.c[len(c) :]])
     return Taylor(c, min(a.degree, b.degree))
 
 
@@ -146,7 +147,9 @@ def _multiply(a: Any, b: Any) -> Taylor:
     if not isinstance(b, Taylor):
         return Taylor(a.c * b, a.degree)
     degree = min(a.degree, b.degree)
-    short, long = sorted((a.c[: degree + 1], b.c[: degree + 1]), key=len)
+    short, long = a.c[: degree + 1], b.c[: degree + 1]
+    if len(short) > len(long):
+        short, long = long, short
     count, lead = min(degree + 1, len(short) + len(long) - 1), len(short) - 1
     # All Cauchy sums in one call: row k of the view holds bₖ, bₖ₋₁, …, with zeros past the ends.
     padded = np.zeros((lead + count, *long.shape[1:]))
