@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import copy
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,9 +45,11 @@ class Field:
             key = node.op, tuple(sorted(args)) if node.op in (np.add, np.multiply) else args
             slot_of[id(node)] = slots.setdefault(key, len(slots))
         last_use = {arg: slot for (_, args), slot in slots.items() for arg in args}
+        self._start = tuple(None if args else op for op, args in slots)  # numbers and symbols
         self._steps = tuple(
-            (op, args, tuple({arg for arg in args if last_use[arg] == slot}))
+            (slot, _callable(op), args, tuple({arg for arg in args if last_use[arg] == slot}))
             for (op, args), slot in slots.items()
+            if args
         )
         varying: set[int] = set()  # a branch on the parameters alone is the same everywhere
         for (op, args), slot in slots.items():
@@ -62,22 +66,16 @@ class Field:
         other.context = replace(self.context, **changes)
         return other
 
+    @np.errstate(all="ignore")  # callers refuse a NaN where it matters, and only there
     def __call__(self, *coordinates: Any) -> Any:
         """Evaluate, unchecked. The result is broadcast only over the axes that the field uses."""
         known = {**self.context.parameters, **dict(zip(AXES, coordinates, strict=False))}
-        values: list[Any] = []
-        with np.errstate(all="ignore"):  # callers refuse a NaN where it matters, and only there
-            for op, args, spent in self._steps:
-                if not args:
-                    values.append(known.get(op, op))
-                elif isinstance(op, Function):
-                    values.append(op(self.context, *[values[arg] for arg in args]))
-                elif op in STEPS:
-                    values.append(op(*[values[arg] for arg in args]) * 1.0)
-                else:
-                    values.append(op(*[values[arg] for arg in args]))
-                for arg in spent:
-                    values[arg] = None
+        values: list[Any] = list(map(known.get, self._start, self._start))
+        for slot, op, args, spent in self._steps:
+            operands = map(values.__getitem__, args)
+            values[slot] = op(self.context, *operands) if isinstance(op, Function) else op(*operands)
+            for arg in spent:
+                values[arg] = None
         return values[-1]
 
     def at(self, points: Array | Sequence[Array], where: Array | bool = True) -> Array:
@@ -119,6 +117,18 @@ class Derived(Field):
 
 
 _BRANCHES = STEPS | {np.where, np.absolute, np.arctan2}
+
+# Python's operators reach a series sooner than NumPy's functions do. These two never raise.
+_OPERATORS = {np.add: operator.add, np.multiply: operator.mul}
+
+
+def _callable(op: Any) -> Any:
+    return partial(_as_number, op) if op in STEPS else _OPERATORS.get(op, op)
+
+
+def _as_number(step: np.ufunc, *args: Any) -> Any:
+    return step(*args) * 1.0
+
 
 Pair = tuple[Field, Field]  # minus, then plus, so that a node's side is an index
 

@@ -74,6 +74,14 @@ class Taylor(NDArrayOperatorsMixin):
             c[k, 0], c[k, 1] = of_cos / k, of_sin / -k
         return Taylor(c[:, 0], self.degree), Taylor(c[:, 1], self.degree)
 
+    def __add__(self, other: Any) -> Taylor:
+        return _add(self, other)
+
+    def __mul__(self, other: Any) -> Taylor:
+        return _multiply(self, other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
@@ -105,10 +113,10 @@ def coefficients(a: Any, degree: int, shape: Sequence[int]) -> Array:
     return c
 
 
-def cauchy_sum(a: Array, b: Array, k: int) -> Array:
+def cauchy_sum(a: Array, b: Array, k: int, out: Any = None) -> Array:
     """Σ aᵢ bₖ₋ᵢ over the coefficients that a and b hold."""
     low, high = max(0, k + 1 - len(b)), min(k + 1, len(a))
-    return np.einsum("i...,i...->...", a[low:high], b[k + 1 - high : k + 1 - low][::-1])
+    return np.einsum("i...,i...->...", a[low:high], b[k + 1 - high : k + 1 - low][::-1], out=out)
 
 
 def _ramp(c: Array) -> Array:
@@ -151,7 +159,13 @@ def _multiply(a: Any, b: Any) -> Taylor:
     if len(short) > len(long):
         short, long = long, short
     count, lead = min(degree + 1, len(short) + len(long) - 1), len(short) - 1
-    # All Cauchy sums in one call: row k of the view holds bₖ, bₖ₋₁, …, with zeros past the ends.
+    if short[0].size > 2048:
+        c = np.empty((count, *long.shape[1:]))
+        for k in range(count):
+            cauchy_sum(short, long, k, out=c[k])
+        return Taylor(c, degree)
+    # In a small batch the calls cost more than the arithmetic, so take all the sums in one. Row k
+    # of the view holds bₖ, bₖ₋₁, …, with zeros past the ends.
     padded = np.zeros((lead + count, *long.shape[1:]))
     padded[lead : lead + len(long)] = long
     step = padded.strides[0]

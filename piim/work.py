@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -22,6 +22,7 @@ Result = TypeVar("Result")
 
 THREADED = 2**18  # nodes from which threads gain more than they cost
 LONG = 2**23  # nodes from which a solve shows its progress
+BUFFER = 128  # with its default, NumPy copies the rows of a broadcast into one, at twice the cost
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 _visible: ContextVar[bool] = ContextVar("visible", default=False)
@@ -43,6 +44,7 @@ def working(workers: Any, nodes: int) -> Iterator[None]:
     with ExitStack() as stack:
         stack.callback(_threads.reset, _threads.set(count))
         stack.callback(_visible.reset, _visible.set(watched and nodes >= LONG))
+        stack.callback(np.setbufsize, np.setbufsize(BUFFER))
         stack.enter_context(scipy.fft.set_workers(count))
         stack.enter_context(_serial_blas())
         yield
@@ -55,23 +57,20 @@ def threads() -> int:
 def each(label: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """function(item) for all items, in their order. NumPy lets the threads run side by side."""
 
-    def run(item: Item) -> Result:
-        # By default NumPy copies the rows of a broadcast into a long buffer, at twice the cost.
-        with np.errstate():  # which restores the buffer's size too
-            np.setbufsize(128)
-            return function(item)
-
-    with ExitStack() as stack:
-        results: Any = map(run, items)
-        if threads() > 1 and len(items) > 1:
-            pool = ThreadPoolExecutor(threads())
-            stack.callback(pool.shutdown, cancel_futures=True)
-            results = pool.map(run, items)
+    def collect(results: Iterable[Result]) -> list[Result]:
         if _visible.get():
             from tqdm import tqdm
 
             results = tqdm(results, desc=f"piim: {label}", total=len(items), leave=False)
         return list(results)
+
+    if threads() == 1 or len(items) < 2:
+        return collect(map(function, items))
+    pool = ThreadPoolExecutor(threads(), initializer=np.setbufsize, initargs=(BUFFER,))
+    try:
+        return collect(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def blocks(count: int, size: int) -> list[slice]:

@@ -4,6 +4,7 @@ Such a part shows as a node where |ψ| has a dip along an axis, deep enough that
 The search closes in on the bottom of each dip, and watches for a change of sign.
 """
 
+import math
 from functools import partial
 from itertools import product
 
@@ -53,16 +54,17 @@ def doubts(data: Data, grid: Grid, plus: Array, psi: Array) -> list[str]:
 
 def _dips(size: Array, plus: Array, axis: int) -> Array:
     """The nodes where |ψ| is lowest along an axis, and below twice its second difference."""
-    lowest = np.ones(size.shape, bool)
-    layers, marks = np.moveaxis(size, axis, 0), np.moveaxis(lowest, axis, 0)
-    np.greater(layers[1:], layers[:-1], out=marks[:-1])
-    marks[1:] &= ~marks[:-1]
-    index = np.array(np.unravel_index(np.flatnonzero(lowest), size.shape))
-    unit = np.eye(size.ndim, dtype=int)[:, [axis]]
-    middle = index + unit * (index[axis].clip(1, len(layers) - 2) - index[axis])
-    before, here, after = (tuple(middle + k * unit) for k in (-1, 0, 1))
-    deep = size[*index] < 2 * (size[before] - 2 * size[here] + size[after])
-    return index[:, deep & (plus[before] == plus[here]) & (plus[after] == plus[here])]
+    count, step = size.shape[axis], math.prod(size.shape[axis + 1 :])
+    layers = size.reshape(-1, count, step)
+    rising = np.zeros((len(layers), count + 1, step), bool)  # on the way to each node
+    rising[:, -1] = True
+    np.greater(layers[:, 1:], layers[:, :-1], out=rising[:, 1:-1])
+    lowest = np.flatnonzero(rising[:, 1:] > rising[:, :-1])
+    layer = lowest // step % count
+    three = lowest + step * ((layer == 0) * 1 - (layer == count - 1) + [[-1], [0], [1]])
+    (before, here, after), sides = size.take(three), plus.take(three)
+    deep = size.take(lowest) < 2 * (before - 2 * here + after)
+    return np.array(np.unravel_index(lowest[deep & (sides == sides[1]).all(axis=0)], size.shape))
 
 
 def _descend(

@@ -23,7 +23,7 @@ def shape(data: Data, patches: Patches, links: Array) -> list[str]:
         return doubts
     pieces = blocks(len(patches), BLOCK)
     bends = np.hstack(each("shape", lambda some: graph(data, patches, some, 2)[0].c[2], pieces))
-    bend = np.nan_to_num(2 * abs(bends).max(axis=0), nan=np.inf)  # curvature × h
+    bend = np.fmin(2 * abs(bends).max(axis=0), 1e300)  # curvature × h, and huge for a NaN
     if bend.max() > 0.9:
         doubts.append(
             f"interface: Γ bends at {place(patches.base[:, bend.argmax()])} with a radius of "
@@ -39,6 +39,8 @@ def _breaks(patches: Patches, links: Array, bend: Array, gap: float) -> list[str
     turn = np.sqrt(sum((n[links[0]] - n[links[1]]) ** 2 for n in patches.normal))
     rate = np.maximum(bend[links[0]], bend[links[1]])
     suspect = np.flatnonzero(turn > 0.02 + rate / 2)
+    if not suspect.size:
+        return []
     (home, away), turn, rate = links[:, suspect], turn[suspect], rate[suspect]
     offset = patches.offset(patches.base[:, away], home)
     distance, middle = (
