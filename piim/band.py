@@ -8,6 +8,7 @@ falls short by Σ weight × (σ − τ) D: a sparse matrix times D at the nodes 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -79,23 +80,25 @@ def _reads(grid: Grid, plus: Array, operator: stencil.Operator, block: Block) ->
     # A ghost node past a wall counts to the side of the wall's node next to it.
     sides = padded(mirror=False)
     side, steps = sides.ravel(), np.array(sides.strides) @ offsets
-    ahead = steps > 0  # the stencils are symmetric, so each link serves both its ends
-    cuts = each("band", lambda k: np.flatnonzero(side[:-k] != side[k:]), steps[ahead].tolist())
-    lower, counts = np.concatenate(cuts), [len(cut) for cut in cuts]
-    upper, weight = lower + steps[ahead].repeat(counts), weights[ahead].repeat(counts)
-    reads = [(lower, upper, weight, side[lower]), (upper, lower, weight, side[upper])]
-
-    if any("derivative" in kinds for kinds in grid.kinds):
-        # A ghost stands for its mirror image, which may lie on the other side.
-        ghost = np.flatnonzero(sides != padded(mirror=True)).repeat(len(steps))
-        corner = np.array([[part.start - halo] for part in block])
-        image = grid.fold(np.unravel_index(ghost, sides.shape) + corner) - corner
-        turn = np.arange(len(ghost)) % len(steps)
-        centre = (ghost + steps[turn]).clip(0, side.size - 1)
-        reads.append((centre, np.array(sides.strides) @ image, weights[turn], side[ghost]))
-
     inside = np.zeros(sides.shape, bool)
     inside[(slice(halo, -halo),) * grid.dimension] = True
-    columns = [np.concatenate(parts) for parts in zip(*reads, strict=True)]
-    keep = inside.take(columns[0])
-    return sides, *(column[keep] for column in columns)
+
+    def across(k: int) -> list[tuple[Array, ...]]:
+        """The stencils are symmetric, so each link that Γ cuts serves both its ends."""
+        lower = np.flatnonzero(side[: -steps[k]] != side[steps[k] :])
+        found: list[tuple[Array, ...]] = []
+        for ends, step in (lower, steps[k]), (lower + steps[k], -steps[k]):
+            centre = ends[inside.take(ends)]
+            found.append((centre, centre + step, np.full(len(centre), weights[k]), side[centre]))
+        return found
+
+    reads = list(chain(*each("band", across, np.flatnonzero(steps > 0).tolist())))
+    if any("derivative" in kinds for kinds in grid.kinds):
+        # A ghost stands for its mirror image, which may lie on the other side.
+        ghost = np.flatnonzero(sides != padded(mirror=True))
+        corner = np.array([[part.start - halo] for part in block])
+        image = sides.strides @ (grid.fold(np.unravel_index(ghost, sides.shape) + corner) - corner)
+        centres = ghost[:, None] + steps
+        which, k = np.nonzero(inside.take(centres, mode="clip"))
+        reads.append((centres[which, k], image[which], weights[k], side[ghost[which]]))
+    return sides, *map(np.concatenate, zip(*reads, strict=True))

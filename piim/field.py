@@ -69,11 +69,13 @@ class Field:
     @np.errstate(all="ignore")  # callers refuse a NaN where it matters, and only there
     def __call__(self, *coordinates: Any) -> Any:
         """Evaluate, unchecked. The result is broadcast only over the axes that the field uses."""
-        known = {**self.context.parameters, **dict(zip(AXES, coordinates, strict=False))}
+        known: Any = {**self.context.parameters, **dict(zip(AXES, coordinates, strict=False))}
         values: list[Any] = list(map(known.get, self._start, self._start))
         for slot, op, args, spent in self._steps:
             operands = map(values.__getitem__, args)
-            values[slot] = op(self.context, *operands) if isinstance(op, Function) else op(*operands)
+            values[slot] = (
+                op(self.context, *operands) if isinstance(op, Function) else op(*operands)
+            )
             for arg in spent:
                 values[arg] = None
         return values[-1]

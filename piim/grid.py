@@ -21,7 +21,7 @@ from piim.taylor import Array
 Block = tuple[slice, ...]
 
 HALO = 3  # nodes past a wall that a stencil may read
-TILE = 2**17  # nodes worked on at a time, so that temporaries stay in the cache
+TILE = 200_000  # nodes worked on at a time, so that temporaries stay in the cache
 
 
 @dataclass(frozen=True)

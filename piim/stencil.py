@@ -19,6 +19,7 @@ from itertools import compress, permutations, product
 from typing import Any
 
 import numpy as np
+from scipy.special import comb
 
 from piim.polynomials import exponents
 from piim.taylor import Array
@@ -96,33 +97,39 @@ def symbol(operator: Operator, s: Sequence[Array]) -> Array:
 def apply(operator: Operator, values: Array) -> Array:
     """The operator at all nodes that lie at least its reach inside the array.
 
-    It is taken as a polynomial in aᵢ = sᵢ + 2, the sum of two neighbours, so that each term costs
-    one addition. In the flattened array a step along any axis is a contiguous slice. What that
-    mixes across the ends of rows falls in the margin, which is cut off.
+    It is a sum over the layers at offsets 0, ±1, … along the first axis. Within a layer it is a
+    polynomial in aᵢ = sᵢ + 2, the sum of two neighbours, so that each term costs one addition. In
+    the flattened array a step along any axis is a contiguous slice. What that mixes across the
+    ends of rows falls in the margin, which is cut off.
     """
     coefficients, steps = _in_sums(tuple(operator.items()))
-    terms = np.empty((len(coefficients), values.size))
+    width, terms = reach(operator), np.empty((coefficients.shape[1], values.size))
     terms[0].reshape(values.shape)[...] = values
     with np.errstate(all="ignore"):
         for term, (lower, axis) in zip(terms[1:], steps, strict=True):
             k = math.prod(values.shape[axis + 1 :])
             np.add(terms[lower, 2 * k :], terms[lower, : -2 * k], out=term[k:-k])
             term[:k] = term[-k:] = 0
-        total = (coefficients @ terms).reshape(values.shape)
-    width = reach(operator)
-    return total[(slice(width, -width),) * values.ndim]
+        layers = (coefficients @ terms).reshape(-1, *values.shape)
+        total = layers[0, width:-width]
+        for k in range(1, width + 1):
+            total += layers[k, width + k :][: len(total)]
+            total += layers[k, width - k :][: len(total)]
+    return total[:, *[slice(width, -width)] * (values.ndim - 1)]
 
 
 @lru_cache(64)
 def _in_sums(operator: tuple[tuple[tuple[int, ...], float], ...]) -> tuple[Array, list[Any]]:
-    """The coefficients in the aᵢ, and for each term the earlier one and the axis that give it."""
-    sums: Operator = defaultdict(float)
-    for powers, c in operator:
+    """The coefficients in the aᵢ, a row for each offset of a layer; and for each term, the earlier
+    one and the axis that give it."""
+    offsets = np.arange(reach(dict(operator)) + 1)
+    sums: dict[tuple[int, ...], Any] = defaultdict(float)
+    for (first, *powers), c in operator:
+        line = c * (-1) ** (first + offsets) * comb(2 * first, first + offsets)  # of δ^(2 first)
         for lower in np.ndindex(*(p + 1 for p in powers)):
-            shift = (-2) ** (sum(powers) - sum(lower))
-            sums[lower] += c * shift * math.prod(map(math.comb, powers, lower))
+            sums[lower] += line * (-2) ** (sum(powers) - sum(lower)) * comb(powers, lower).prod()
     order, steps = sorted(sums), []
-    for powers in order[1:]:
-        axis = int(np.argmax(powers))
-        steps.append((order.index(tuple(p - (i == axis) for i, p in enumerate(powers))), axis))
-    return np.array([sums[powers] for powers in order]), steps
+    for term in order[1:]:
+        axis = int(np.argmax(term))
+        steps.append((order.index(tuple(p - (i == axis) for i, p in enumerate(term))), axis + 1))
+    return np.column_stack([sums[term] for term in order]), steps

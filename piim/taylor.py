@@ -68,10 +68,14 @@ class Taylor(NDArrayOperatorsMixin):
     def waves(self) -> tuple[Taylor, Taylor]:
         """sin a and cos a, each of which feeds the other's recurrence."""
         slope, c = _ramp(self.c), np.empty((self.degree + 1, 2, *self.c.shape[1:]))
-        c[0] = np.sin(self.c[0]), np.cos(self.c[0])
+        start = self.c[0]
+        if start.ndim > 1 and (start == start[:1]).all():  # as on the rays from one point
+            start = start[:1]
+        c[0] = np.sin(start), np.cos(start)
         for k in range(1, self.degree + 1):
-            of_sin, of_cos = cauchy_sum(slope, c[:k], k)
-            c[k, 0], c[k, 1] = of_cos / k, of_sin / -k
+            cauchy_sum(slope, c[:k, ::-1], k, out=c[k])
+            c[k, 0] *= 1 / k
+            c[k, 1] *= -1 / k
         return Taylor(c[:, 0], self.degree), Taylor(c[:, 1], self.degree)
 
     def __add__(self, other: Any) -> Taylor:

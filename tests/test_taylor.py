@@ -47,5 +47,22 @@ def test_mixed_partial_derivatives():
         assert once[m - 1, n, k] == pytest.approx(expected, rel=1e-11)
 
 
+@pytest.mark.parametrize("batch", [3, 3000])
+@pytest.mark.parametrize("lengths", [(2, 2), (6, 3), (6, 6)])
+def test_products_in_small_and_large_batches(lengths, batch):
+    a, b = (np.random.default_rng(n).integers(-9, 9, (n, batch)) * 1.0 for n in lengths)
+    product = Taylor(a, 5) * Taylor(b + 1, 5)
+    expected = [np.convolve(p, q + 1)[:6] for p, q in zip(a.T, b.T, strict=True)]
+    np.testing.assert_array_equal(product.c.T, expected)
+
+
+@pytest.mark.parametrize("start", [[[0.3, 0.5], [0.3, 0.5]], [[0.3, 0.5], [0.3, 0.9]], 0.3])
+def test_waves_along_rays_that_share_a_start_or_do_not(start):
+    start = np.array(start)
+    series = np.sin(Taylor(np.array([start, start * 0 + 2]), 4))
+    for k, factorial in enumerate([1, 1, 2, 6, 24]):
+        np.testing.assert_allclose(series.c[k], 2**k * np.sin(start + k * np.pi / 2) / factorial)
+
+
 def test_whole_powers_at_zero():
     assert (Taylor(np.array([[0.0], [2.0]]), 4) ** 3.0).c[:, 0].tolist() == [0, 0, 0, 8]
