@@ -6,8 +6,9 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from statistics import median
 from time import perf_counter
-from timeit import timeit
+from timeit import repeat
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -74,16 +75,17 @@ def against_peers(name: str) -> Iterator[Row]:
     sizes = (n for n in range(32, 512) if n == fft.next_fast_len(n, real=True))
     n = next(n for n in sizes if solver(name, n)().errors().relative_l2 <= GOAL)
     run = solver(name, n)
-
-    def turn() -> list[float]:
-        """A peer's third setting is its best for the goal. The mean makes piim's run long too."""
-        peers = [solve(name, **settings[name][2])[0] for solve, settings in METHODS.values()]
-        return [*peers, timeit(run, number=20) / 20]
-
-    unfitted, fitted, ours = np.min([turn() for _ in range(8)], axis=0)
-    for method, theirs, target in ("CutFEM", unfitted, 100), ("fitted FEM", fitted, 5):
-        figures = f"{ms(theirs)} / {ms(ours)} at n = {n}"
-        yield Row(f"{name} to 1e-10: {method} / piim", figures, theirs / ours, least=target)
+    times: dict[str, list[float]] = {method: [] for method in (*METHODS, "piim")}
+    for _ in range(12):
+        for method, (solve, settings) in METHODS.items():
+            times[method].append(solve(name, **settings[name][2])[0])  # its best for the goal
+        times["piim"] += repeat(run, number=1, repeat=20)
+    for method, target in ("CutFEM", 100), ("fitted FEM", 5):
+        for label, pick in ("least", min), ("median", median):
+            theirs, ours = pick(times[method]), pick(times["piim"])
+            measure = f"{name} to 1e-10: {method} / piim, {label} times"
+            yield Row(measure, f"{ms(theirs)} / {ms(ours)} at n = {n}", theirs / ours, least=target)
+    unfitted = min(times["CutFEM"])
     cold = min((fresh(name, n, 1) for _ in range(3)), key=lambda each: each["first"])
     yield Row(
         f"{name} to 1e-10: CutFEM / piim's build and first solve",
