@@ -38,9 +38,7 @@ def working(workers: Any, nodes: int) -> Iterator[None]:
     )
     count = min(int(workers or cores), cores) if nodes >= THREADED else 1
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    # Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it hands
-    # every temporary of a tile back to the system, and the page faults double a solve's time.
-    np.empty(30 * 2**20, np.uint8)
+    _keep_freed_memory()
     with ExitStack() as stack:
         stack.callback(_threads.reset, _threads.set(count))
         stack.callback(_visible.reset, _visible.set(watched and nodes >= LONG))
@@ -77,6 +75,13 @@ def blocks(count: int, size: int) -> list[slice]:
     """range(count) in even pieces of at most this size."""
     pieces = -(-count // size)
     return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it hands
+    every temporary of a tile back to the system, and the page faults double a solve's time."""
+    np.empty(30 * 2**20, np.uint8)
 
 
 _controller = cache(ThreadpoolController)
