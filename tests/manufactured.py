@@ -52,6 +52,14 @@ def manufacture(psi, minus=INSIDE, plus=OUTSIDE, *, domain=SQUARE, beta=(1, 1), 
     )
 
 
+def periodic_waves(**options):
+    """On a box whose sides are in no neat ratio, with Γ across its walls."""
+    a, b = 2 * sp.pi * x / 23.3, 2 * sp.pi * y / 13
+    sides = sp.sin(a) * sp.cos(2 * b), sp.exp(sp.cos(a + b))
+    psi = sp.cos(a + 0.3) + 0.8 * sp.sin(b) - 0.5
+    return manufacture(psi, *sides, domain=[(0, 23.3), (0, 13)], **options)
+
+
 def insulated(*names):
     return dict.fromkeys(names, "derivative")
 

@@ -14,6 +14,7 @@ from manufactured import (
     assert_order,
     insulated,
     manufacture,
+    periodic_waves,
     x,
     y,
     z,
@@ -58,15 +59,7 @@ def test_islands_within_islands(beta):
 
 @pytest.mark.parametrize("beta", [(1e5, 1), (1, 1e5)])
 def test_periodic_oblong_cells(beta):
-    a, b = 2 * sp.pi * x / 23.3, 2 * sp.pi * y / 13
-    problem = manufacture(
-        sp.cos(a + 0.3) + 0.8 * sp.sin(b) - 0.5,
-        sp.sin(a) * sp.cos(2 * b),
-        sp.exp(sp.cos(a + b)),
-        domain=[(0, 23.3), (0, 13)],
-        beta=beta,
-        walls={"x": "periodic", "y": "periodic"},
-    )
+    problem = periodic_waves(beta=beta, walls={"x": "periodic", "y": "periodic"})
     assert_converges(problem, [(47, 30), (94, 60), (188, 120)], 5e-9)
 
 

@@ -18,6 +18,7 @@ from manufactured import (
     assert_converges,
     insulated,
     manufacture,
+    periodic_waves,
     x,
     y,
     z,
@@ -69,14 +70,7 @@ def test_oblong_cells(walls):
 
 @pytest.mark.parametrize("other", [{"y": "periodic"}, {}, insulated("y-"), insulated("y-", "y+")])
 def test_periodic_box_of_any_shape(other):
-    a, b = 2 * sp.pi * x / 23.3, 2 * sp.pi * y / 13
-    problem = manufacture(
-        sp.cos(a + 0.3) + 0.8 * sp.sin(b) - 0.5,
-        sp.sin(a) * sp.cos(2 * b),
-        sp.exp(sp.cos(a + b)),
-        domain=[(0, 23.3), (0, 13)],
-        walls={"x": "periodic", **other},
-    )
+    problem = periodic_waves(walls={"x": "periodic", **other})
     assert_converges(problem, [47, 94, 188], 5e-10)
     u = piim.solve(problem, 47).u
     assert u.shape == (48, 27)
