@@ -7,10 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import partial
 from typing import Any, Literal
 
 from piim.field import Field, Pair
+from piim.sides import Side
 from piim.taylor import Array
 
 Kind = Literal["value", "derivative", "periodic"]
@@ -39,16 +39,12 @@ class Data:
 
     def on_grid(self, spacing: float) -> Data:
         """The same data, with each field told the grid's spacing and the side that it is for."""
-        regions = [
-            partial(_on_side, self.level and self.level.bind(spacing=spacing), side)
-            for side in (False, True)
-        ]
-        return self._map(
-            lambda field, side: (
-                field
-                if field.analytic
-                else field.bind(spacing=spacing, region=None if side is None else regions[side])
-            )
+        data = self._map(lambda field, _: field if field.analytic else field.bind(spacing=spacing))
+        if data.level is None:
+            return data
+        sides = [Side(data.level, data.slope, plus) for plus in (False, True)]
+        return data._map(
+            lambda field, side: field if field.analytic or side is None else sides[side].view(field)
         )
 
     def _map(self, change: Callable[[Field, int | None], Field]) -> Data:
@@ -61,7 +57,3 @@ class Data:
 
         names = [field.name for field in fields(self)]
         return replace(self, **{n: visit(getattr(self, n), None, n != "slope") for n in names})
-
-
-def _on_side(level: Field | None, plus: bool, *coordinates: Array) -> Any:
-    return (level is None or level(*coordinates) >= 0) == plus

@@ -142,3 +142,9 @@ def sided(pair: Pair, points: Array | Sequence[Array], plus: Array) -> Array:
         if own.any():
             np.copyto(values, field.at(points, own), where=own)
     return values
+
+
+def scattered(box: Sequence[tuple[float, float]]) -> Array:
+    """32 points (columns) that spread over a box and fall on no common line or grid."""
+    low, high = np.array(box).T[..., None]
+    return low + (high - low) * (np.outer(np.sqrt([2, 3, 5])[: len(box)], np.arange(1, 33)) % 1)

@@ -150,7 +150,7 @@ class Solution:
         if len(coordinates) != grid.dimension:
             raise ProblemError(
                 f"coordinates: needs {grid.dimension} arguments, one for each axis, "
-                f"not {len(coordinates)}"
+                f"not {len(coordinates)}; a side is given as side='plus'"
             )
         try:
             stack = np.array(np.broadcast_arrays(*coordinates)).astype(float, casting="same_kind")

@@ -60,6 +60,7 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
                 poisson.solve(grid, change)
                 u += change
                 count = 2
+            doubts = doubts or resolution.steps(data, jumps, band.links, u)
         else:
             jumps, count = iteration.solve(data, patches, plus, band, u)
             doubts += resolution.fitted(jumps, u)

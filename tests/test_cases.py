@@ -160,3 +160,33 @@ def test_solution_whose_formula_has_a_hole():
 def test_exponent_as_a_parameter(p):
     problem = piim.Problem.from_solution(SQUARE, "x^2 + y^2 - 1/4", "x^p + y", parameters={"p": p})
     assert piim.solve(problem, 32).errors().max < 1e-13
+
+
+@pytest.mark.parametrize("n", [20, 21])
+@pytest.mark.parametrize("kind", ["value", "derivative"])
+@pytest.mark.parametrize(
+    "step",
+    ["x > 0.3", "x >= 0.3", "(1 + sign(x - 0.3))/2", lambda x, y: 1 if x > 0.3 else 0],
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_field_may_step_at_nodes_on_the_interface(sign, step, kind, n):
+    """u = 0 on the left, and y − (x − 0.3)²/2 on the right."""
+    right = "y - (x - 0.3)^2/2"
+    problem = piim.Problem(
+        SQUARE,
+        f"{sign}*(x - 0.3)",
+        source=step,
+        jump=f"{sign}*y",
+        boundary=f"where(x > 0.3, {right}, 0)",
+        walls={"y+": {"derivative": step}} if kind == "derivative" else None,
+        exact=f"where(x <= 0.3, 0, {right})",
+    )
+    assert piim.solve(problem, n).errors().max < 1e-12
+
+
+@pytest.mark.parametrize("test", ["<", "<="])
+def test_a_source_on_a_disc_that_passes_through_nodes(test):
+    u = {"minus": "(1/4 - x^2 - y^2)/4", "plus": "-ln(2*hypot(x, y))/8"}
+    source = f"hypot(x, y) {test} 0.5"
+    problem = piim.Problem(SQUARE, "x^2 + y^2 - 1/4", source=source, boundary=u, exact=u)
+    assert piim.solve(problem, 100).errors().max < 2e-11

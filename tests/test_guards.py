@@ -233,3 +233,30 @@ def test_grid_past_the_memory(domain, n):
 def test_bad_options(field, options):
     with pytest.raises(piim.ProblemError, match=f"^{field}:"):
         piim.solve(piim.Problem(SQUARE), **options)
+
+
+@pytest.mark.parametrize("n", [32, 45, 256])
+@pytest.mark.parametrize("field", ["jump", "surface_source"])
+def test_data_that_step_along_the_interface(field, n):
+    problem = piim.Problem(SQUARE, "x^2 + y^2 - 1/4", **{field: "y > 0.3"})
+    _, point = warned(problem, n, f"{field}: steps")
+    assert np.hypot(abs(point[0]) - 0.4, point[1] - 0.3) < 4 / n
+
+
+def test_curvature_of_coarsely_rounded_markers():
+    t = np.linspace(0, 2 * np.pi, 200, endpoint=False)
+    curve = piim.Curve.through((np.c_[np.cos(t), np.sin(t)] / 2).round(4))
+    warned(piim.Problem(SQUARE, curve, jump="-curvature"), 128, "jump: steps")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "hint"),
+    [
+        ({"interface": np.zeros((9, 2))}, "Curve.through"),
+        ({"interface": ["x", "y"]}, "several bodies"),
+        ({"source": "erf(x)"}, "SymPy expression or a Python callable"),
+    ],
+)
+def test_a_refusal_points_the_way(arguments, hint):
+    with pytest.raises(piim.ProblemError, match=hint):
+        piim.Problem(SQUARE, **arguments)

@@ -90,7 +90,7 @@ def test_series_along_curves_match_those_of_the_formula(axes, plain_y):
     c[:, 0] *= 14
     x, y = Taylor(c[0], 7), c[1, 0, 0] if plain_y else Taylor(c[1], 7)
     series = []
-    for graph in inner(X, Y), opaque("f", inner, 2):
+    for graph in inner(X, Y), opaque("f", inner, BOX):
         for axis in axes:
             graph = differentiate(graph, axis)
         series.append(Field("f", graph, Context(BOX, {}, 1 / 8))(x, y).c)
@@ -256,7 +256,7 @@ def test_a_callable_is_needed_only_in_the_box_and_on_its_side():
 
 
 def test_plain_values_of_a_callable_are_its_own():
-    graph = opaque("f", lambda x, y: np.floor(7 * x) + y, 2)
+    graph = opaque("f", lambda x, y: np.floor(7 * x) + y, BOX)
     x, y = np.random.default_rng(0).uniform(-1, 1, (2, 100))
     np.testing.assert_array_equal(Field("f", graph, Context(BOX, {}))(x, y), np.floor(7 * x) + y)
 
@@ -272,3 +272,27 @@ def test_plain_values_of_a_callable_are_its_own():
 def test_a_bad_callable_is_refused(function, cause):
     with pytest.raises(piim.ProblemError, match=f"source: .*{cause}"):
         piim.Problem(BOX, source=function)
+
+
+@pytest.mark.parametrize(
+    ("function", "formula"),
+    [
+        (lambda x, y: x * np.linalg.norm([x, y, 1 + 0 * x]), "x*sqrt(x^2 + y^2 + 1)"),
+        (lambda x, y: np.sum([np.sin(k * x) for k in (1, 2)]) * y, "(sin(x) + sin(2x))*y"),
+        (lambda x, y: np.asarray(x) * ~(np.asarray(y) > 2), "x"),
+    ],
+)
+def test_a_callable_that_mixes_the_points_of_an_array(function, formula):
+    ours, truth = (piim.solve(piim.Problem(BOX, source=f), 16).u for f in (function, formula))
+    np.testing.assert_allclose(ours, truth, atol=1e-8)
+
+
+def test_a_callable_whose_variable_has_changed_is_refused():
+    radius = 0.5
+    problem = piim.Problem(BOX, lambda x, y: special.erf(x * x + y * y - radius**2), jump=-1)
+    solution = piim.solve(problem, 32)
+    assert solution(0.35, 0) == pytest.approx(1)
+    radius = 0.25
+    for use in lambda: solution(0.35, 0), lambda: piim.solve(problem, 32):
+        with pytest.raises(piim.ProblemError, match="interface: .* has changed"):
+            use()

@@ -88,6 +88,27 @@ def tame(jumps: Jumps, b: Array) -> list[str]:
     ]
 
 
+def steps(data: Data, jumps: Jumps, links: Array, u: Array) -> list[str]:
+    """Data with branches may step along Γ. Then neighbouring patches disagree about D."""
+    patches, grid = jumps.patches, jumps.patches.grid
+    if data.jump.analytic and data.flux.analytic:
+        return []
+    links = np.array(np.divmod(np.unique([len(patches), 1] @ links), len(patches)))  # once each
+    home, away = links[:, patches.normal[:, links].prod(axis=1).sum(axis=0) > 0.5]  # on one sheet
+    points = patches.base[:, home] + grid.h * (
+        patches.offset(patches.base[:, away], home) / 2 + patches.normal[:, home] / 2
+    )
+    seam = abs(np.subtract(*(jumps(patches.local(points, k), k) for k in (home, away))))
+    if seam.max(initial=0) <= 0.02 / max(grid.cells) * max(u.max(), -u.min()) + 1e-11:
+        return []
+    name = " or ".join(field.name for field in (data.jump, data.flux) if not field.analytic)
+    return [
+        f"{name}: steps, or changes too fast for this grid, along Γ near "
+        f"{place(patches.base[:, home[seam.argmax()]])}, so the order drops. Smooth a step, as "
+        "with tanh; otherwise raise n"
+    ]
+
+
 def fitted(jumps: Jumps, u: Array) -> list[str]:
     """The fits for two materials span several cells, and err by about 100 times their last term."""
     last = jumps.sizes()[-1]

@@ -36,6 +36,9 @@ def _chain(op: Any, most: float) -> tuple[Callable[..., Expr], float, float]:
     return (lambda *args: reduce(lambda a, b: apply(op, a, b), args)), 2, most
 
 
+# How the names of special functions begin, which formulas lack.
+_SPECIAL = "erf", "bessel", "gamma", "airy", "ellip", "legendre", "j0", "j1", "jv"
+
 # Each function with the least and the most arguments that it takes.
 FUNCTIONS: dict[str, tuple[Callable[..., Expr], float, float]] = {
     **{op.__name__: _unary(op) for op in (*DERIVATIVES, np.sign, np.floor, np.ceil)},
@@ -244,6 +247,8 @@ class _Parser:
             return f"did you mean {'*'.join(word)!r}?"
         if word.swapcase() in names:
             return f"did you mean {word.swapcase()!r}?"
+        if self.next.text == "(" and word.lower().startswith(_SPECIAL):
+            return "special functions need a SymPy expression or a Python callable"
         if self.next.text == "(":
             return suggestion(word, FUNCTIONS)
         return suggestion(word, [*names, *filter(word.lower().startswith, FUNCTIONS)])

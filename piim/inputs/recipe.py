@@ -141,7 +141,7 @@ class _Builder:
 
     def along_curve(self, name: str, item: Any) -> Expr:
         if _is_function(item):
-            return opaque(name, item, 1)
+            return opaque(name, item, [(0, 2 * np.pi)])
         return self.scope.expression(name, item, ["s"])
 
     def gradient(self, graph: Expr) -> list[Expr]:

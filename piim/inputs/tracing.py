@@ -12,18 +12,14 @@ from typing import Any
 import numpy as np
 
 from piim.expression import COORDINATES, Expr, wrap
-from piim.field import Context, Field
+from piim.field import Context, Field, scattered
 from piim.shapes.sampled import opaque
-
-PROBES = 32
 
 
 def trace(name: str, function: Callable[..., Any], box: Sequence[tuple[float, float]]) -> Expr:
     """The graph of function(x, y, …), for as many coordinates as the box has."""
-    low, high = np.array(box).T[..., None]
-    scattered = np.outer(np.sqrt([2, 3, 5])[: len(box)], 1 + np.arange(PROBES)) % 1
-    points = low + (high - low) * scattered
-    by_values, context = opaque(name, function, len(box)), Context(tuple(box), {})
+    points = scattered(box)
+    by_values, context = opaque(name, function, box), Context(tuple(box), {})
     values = Field(name, by_values, context)(*points)
     with np.errstate(all="ignore"):  # a probe may lie on the side that the field is not for
         size = np.max(abs(values), where=np.isfinite(values), initial=0)

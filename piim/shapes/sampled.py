@@ -8,7 +8,7 @@ round-off, since the solver uses derivatives up to the seventh across a whole ce
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from piim.errors import ProblemError, place
 from piim.expression import COORDINATES, Expr, Function, apply
-from piim.field import Context
+from piim.field import Context, scattered
 from piim.shapes.lattice import WIDTH, Lattice, bases, compose
 from piim.taylor import Array, Taylor
 
@@ -67,34 +67,60 @@ class Sampled:
         return _interpolate(self._lattice(context), coordinates, (0,) * len(coordinates))
 
 
-def opaque(name: str, function: Callable[..., Any], dimension: int) -> Expr:
+def opaque(name: str, function: Callable[..., Any], box: Sequence[tuple[float, float]]) -> Expr:
     """The field of a callable that takes numbers or arrays, but neither symbols nor series."""
-    return apply(_Derivative(_Opaque(name, function), (0,) * dimension), *COORDINATES[:dimension])
+    source = _Opaque(name, function, scattered(box))
+    return apply(_Derivative(source, (0,) * len(box)), *COORDINATES[: len(box)])
 
 
-@dataclass(frozen=True, eq=False)
 class _Opaque:
-    name: str
-    function: Callable[..., Any]
+    """A callable, with its values at some probes, each taken alone when the problem was built.
+
+    Every later call must give them again. That exposes a function of numbers that mixes the points
+    of an array, as a norm does, and one that reads a variable which has changed since.
+    """
+
+    def __init__(self, name: str, function: Callable[..., Any], probes: Array) -> None:
+        self.name, self.function = name, function
+        with np.errstate(all="ignore"):
+            self.takes_arrays = self._at_once(probes) is not None
+            known = self._one_by_one(probes)
+        self.probes, self.known = probes[:, np.isfinite(known)], known[np.isfinite(known)]
 
     def __call__(self, *coordinates: Any) -> Array:
         """The values, from one call on flat arrays if the function allows it."""
         points = np.array(np.broadcast_arrays(*coordinates), dtype=float)
-        flat = points.reshape(len(points), -1)
-        try:
-            values = self.function(*flat.copy())
-            whole = np.shape(values) == flat.shape[1:]  # not so for a norm of all points at once
-        except Exception:
-            whole = False
-        values = real_array(self.name, values if whole else self._one_by_one(flat))
-        return values.reshape(points.shape[1:])
+        flat, count = points.reshape(len(points), -1), len(self.known)
+        values = self._at_once(np.hstack([self.probes, flat]))
+        if values is not None and self._as_known(values[:count]).all():
+            return values[count:].reshape(points.shape[1:])
+        if not (same := self._as_known(self._one_by_one(self.probes))).all():
+            raise ProblemError(
+                f"{self.name}: the function's value at {place(self.probes[:, same.argmin()])} has "
+                "changed since the problem was built. If it reads a variable that changes, bind "
+                "that, as in lambda x, y, R=R: …"
+            )
+        return self._one_by_one(flat).reshape(points.shape[1:])
 
-    def _one_by_one(self, points: Array) -> list[Any]:
-        """For a function of numbers. Where `math` raises, NumPy would have given NaN."""
+    def _as_known(self, values: Array) -> Array:
+        """The slack allows for a function in single precision."""
+        return abs(values - self.known) <= 1e-6 * abs(self.known).max(initial=0)
+
+    def _at_once(self, points: Array) -> Array | None:
+        try:
+            values = self.function(*points.copy())
+            whole = np.shape(values) == points.shape[1:]
+        except Exception:
+            return None
+        return real_array(self.name, values) if whole else None
+
+    def _one_by_one(self, points: Array) -> Array:
+        """Where `math` raises, NumPy would have given NaN."""
         values, failures = [], 0
         for point in points.T.tolist():
             try:
-                value = np.asarray(self.function(*point)).item()
+                arguments = np.array(point)[:, None] if self.takes_arrays else point
+                value = np.asarray(self.function(*arguments)).item()
             except Exception as error:
                 value = np.nan
                 failures += "math domain" not in str(error)
@@ -105,7 +131,7 @@ class _Opaque:
                         f"but there was a {type(error).__name__}: {error}"
                     ) from error
             values.append(np.nan if isinstance(value, complex) else value)
-        return values
+        return real_array(self.name, values)
 
     def _lattice(self, context: Context, spacing: float | None) -> Lattice:
         low, high = np.array(context.box).T
