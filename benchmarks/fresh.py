@@ -8,6 +8,9 @@ import sys
 from pathlib import Path
 from time import perf_counter
 
+import piim
+from benchmarks.cases import build
+
 
 def peak() -> int:
     """The most bytes that this process has held. Unlike getrusage's, it is not inherited."""
@@ -16,17 +19,12 @@ def peak() -> int:
 
 
 def main(name: str, n: str, workers: str) -> None:
-    start = perf_counter()
-    import piim
-    from benchmarks.cases import build
-
-    imported, before = perf_counter(), peak()
+    before, start = peak(), perf_counter()
     problem = build(name)
     built = perf_counter()
     solution = piim.solve(problem, int(n), workers=int(workers))
     figures = {
-        "import": imported - start,
-        "build": built - imported,
+        "build": built - start,
         "first": perf_counter() - built,
         "arrays": (peak() - before) / solution.u.nbytes,
         "bytes": peak(),

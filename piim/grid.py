@@ -133,6 +133,10 @@ class Grid:
         last = index == np.array(self.cells)[:, None]
         return np.where(last, self.high, index * self.spacing[:, None] + self.low)
 
+    def position(self, points: Array) -> Array:
+        """The inverse of `points`: where any points lie, in cells from the first node."""
+        return (points - self.low) / self.spacing[:, None]
+
     def mesh(self, block: Block | None = None, halo: int = 0) -> tuple[Array, ...]:
         """Coordinates that broadcast over a block of nodes and a halo around it."""
         return tuple(

@@ -11,8 +11,9 @@ from piim import walls
 from piim.data import Data
 from piim.field import Pair, sided
 from piim.grid import Block, Grid, ranges
-from piim.interpolation import WIDTH, lagrange, windows
+from piim.interpolation import WIDTH, windows
 from piim.jumps import Jumps
+from piim.polynomials import lagrange
 from piim.quadrature import Rule, rules
 from piim.taylor import Array
 
@@ -103,7 +104,7 @@ def _overhang(data: Data, plus: Array, jumps: Jumps) -> float:
     for volume, _ in rules(data, grid.points(cells), grid.points(cells + 1), 5, tolerance):
         weights = volume.weights * (data.plus(*volume.points) - side[volume.box])
         points, home = volume.points[:, weights != 0], patch[volume.box[weights != 0]]
-        total += weights[weights != 0] @ jumps(patches.local(points, home), home)
+        total += weights[weights != 0] @ jumps.at(points, home)
     return total
 
 
@@ -114,7 +115,7 @@ def _cell_weights(grid: Grid, axis: int) -> csr_array:
     index = windows(grid, np.tile(cells + 0.5, (grid.dimension, 1)), WIDTH)[axis]
     nodes, gauss = np.polynomial.legendre.leggauss(WIDTH // 2)
     weights = sum(
-        w / 2 * lagrange(cells + (t + 1) / 2 - index[0], len(index))[0]
+        w / 2 * lagrange(cells + (t + 1) / 2 - index[0], len(index), 0, 0)[0]
         for t, w in zip(nodes, gauss, strict=True)
     )
     rows = index % n if grid.periodic[axis] else index

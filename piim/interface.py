@@ -125,7 +125,7 @@ class Patches:
                 )
         # Of the crossings around one node the nearest is enough, or the nearest two that face
         # opposite ways. Twins would cost time, and upset the fits for two materials.
-        position = (points - grid.low) / grid.spacing[:, None]
+        position = grid.position(points)
         node = np.rint(position).astype(int)
         facing = np.array([0.3, 0.5, 0.7])[: grid.dimension] @ slope > 0
         key = 2 * grid.flat(node) + facing

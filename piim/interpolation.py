@@ -10,6 +10,7 @@ import numpy as np
 
 from piim.grid import Grid
 from piim.jumps import Jumps, passage
+from piim.polynomials import lagrange
 from piim.taylor import Array
 from piim.work import blocks
 
@@ -34,17 +35,6 @@ def outer(index: list[Array]) -> tuple[Array, ...]:
     return tuple(np.expand_dims(i, tuple(axes - {axis})) for axis, i in enumerate(index))
 
 
-def lagrange(t: Array, size: int) -> tuple[Array, Array]:
-    """The weights of the nodes 0 … size − 1 for the value and for the derivative at t."""
-    value, slope = np.ones((size, *t.shape)), np.zeros((size, *t.shape))
-    nodes = np.arange(size)
-    for j in nodes:
-        gap = (nodes[nodes != j] - j)[:, None]
-        slope[nodes != j] = (slope[nodes != j] * (t - j) + value[nodes != j]) / gap
-        value[nodes != j] *= (t - j) / gap
-    return value, slope
-
-
 def interpolate(
     jumps: Jumps, plus: Array, u: Array, points: Array, side: Array, gradient: bool
 ) -> Array:
@@ -53,7 +43,7 @@ def interpolate(
     derivatives = list(range(grid.dimension)) if gradient else [None]
     result = np.empty((len(derivatives), points.shape[1]))
     for some in blocks(points.shape[1], 2**20 // WIDTH**grid.dimension):
-        position = (points[:, some] - grid.low) / grid.spacing[:, None]
+        position = grid.position(points[:, some])
         index = windows(grid, position, WIDTH)
         nodes = grid.flat(outer(index))
         values = u.take(nodes)
@@ -64,7 +54,7 @@ def interpolate(
             values[..., near] += _crossing(
                 jumps, plus, nodes[..., near], points[:, some][:, near], side[some][near]
             )
-        weights = [lagrange(t - i[0], len(i)) for t, i in zip(position, index, strict=True)]
+        weights = [lagrange(t - i[0], len(i), 0, 1) for t, i in zip(position, index, strict=True)]
         for row, derivative in zip(result, derivatives, strict=True):
             factors = [
                 w[1] / grid.spacing[axis] if axis == derivative else w[0]
@@ -82,9 +72,7 @@ def _crossing(jumps: Jumps, plus: Array, nodes: Array, points: Array, side: Arra
     patch = patches.nearest(places)
     home, side = (np.broadcast_to(a, nodes.shape).ravel() for a in (patches.nearest(points), side))
     own, other = passage(patches, home, side, patch[slot], plus.take(nodes).ravel())
-    gain = own * jumps(patches.local(places, patch), patch)[slot]
+    gain = own * jumps.at(places, patch)[slot]
     extra = np.flatnonzero(other)
-    gain[extra] += other[extra] * jumps(
-        patches.local(places[:, slot[extra]], home[extra]), home[extra]
-    )
+    gain[extra] += other[extra] * jumps.at(places[:, slot[extra]], home[extra])
     return gain.reshape(nodes.shape)

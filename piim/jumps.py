@@ -41,9 +41,9 @@ class Jumps:
         each("jumps at nodes", fill, blocks(len(patch), BLOCK))
         return values
 
-    def at(self, points: Array) -> Array:
-        """D at any points near Γ."""
-        patch = self.patches.nearest(points)
+    def at(self, points: Array, patch: Array | None = None) -> Array:
+        """D at any points near Γ, from the given patches or else the nearest."""
+        patch = self.patches.nearest(points) if patch is None else patch
         return self(self.patches.local(points, patch), patch)
 
     def sizes(self) -> Array:
@@ -58,9 +58,7 @@ class Jumps:
             return 0.0
         points = np.hstack([patches.base + k * patches.grid.h * patches.normal for k in (-1, 1)])
         nearby = np.tile(patches.nearest(patches.base, 3).T, 2)
-        return float(
-            np.ptp([self(patches.local(points, each), each) for each in nearby], axis=0).max()
-        )
+        return float(np.ptp([self.at(points, each) for each in nearby], axis=0).max())
 
 
 def expand_jumps(data: Data, patches: Patches) -> Jumps:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.special import factorial
+from scipy.special import factorial, perm
 
 from piim.field import Field
 from piim.taylor import Array, Taylor, coefficients
@@ -126,3 +126,17 @@ def partials(
     field.require_finite(taylor[0], points)
     factors = factorial(powers).prod(axis=1) / scale ** powers.sum(axis=1)
     return dict(zip(map(tuple, powers.tolist()), taylor * factors[:, None], strict=True))
+
+
+def lagrange(t: Array, width: int, order: int, degree: int) -> Array:
+    """w[k, j, n]: the series about t[n] of a derivative of node j's Lagrange polynomial."""
+    c = np.zeros((order + degree + 1, width, len(t)))
+    c[0] = 1
+    for i in range(width):  # multiply by (t − i)/(j − i), unless j is i
+        gap = np.arange(width)[:, None] - i + np.eye(width)[i, :, None]
+        kept = c[:, i].copy()
+        c[1:] = c[1:] * (t - i) + c[:-1]
+        c[0] *= t - i
+        c /= gap
+        c[:, i] = kept
+    return c[order:] * perm(np.arange(order, len(c)), order)[:, None, None]

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 from piim.data import Data
 from piim.expression import Expr
 from piim.inputs.recipe import Recipe, build
-from piim.inputs.scope import finite, is_number, is_sympy, require_keys
+from piim.inputs.scope import finite, is_function, is_number, require_keys
 from piim.shapes.curve import Curve
 from piim.shapes.sampled import Sampled
 from piim.taylor import Array
@@ -142,6 +142,6 @@ def _described(name: str, item: Any) -> Iterator[tuple[str, str]]:
         for key, each in item.items():
             yield from _described(f"{name}.{key}", each)
     else:
-        function = isinstance(item, Expr) or (callable(item) and not is_sympy(item))
+        function = isinstance(item, Expr) or is_function(item)
         text = "a Python function" if function else " ".join(str(item).split())
         yield name, text if len(text) <= 200 else text[:199] + "…"

@@ -26,6 +26,7 @@ from xfem import (
 from xfem.lsetcurv import LevelSetMeshAdaptation
 
 from benchmarks.peers.cases import data
+from benchmarks.peers.condensed import solve_condensed
 
 
 def solve(
@@ -110,13 +111,7 @@ def solve(
     b.Assemble()
     uh = GridFunction(space)
     uh.components[1].Set(exact[1], BND, definedon=mesh.Boundaries("outer"), bonus_intorder=2)
-    b.vec.data += a.harmonic_extension_trans * b.vec
-    uh.vec.data += (
-        a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
-        * (b.vec - a.mat * uh.vec).Evaluate()
-    )
-    uh.vec.data += a.harmonic_extension * uh.vec
-    uh.vec.data += a.inner_solve * b.vec
+    solve_condensed(a, b, uh)
     seconds = perf_counter() - start
 
     def norm(pair: Any) -> float:

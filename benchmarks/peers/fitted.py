@@ -9,6 +9,7 @@ from netgen import occ
 from ngsolve import H1, BilinearForm, GridFunction, Integrate, LinearForm, Mesh, ds, dx, grad
 
 from benchmarks.peers.cases import data
+from benchmarks.peers.condensed import solve_condensed
 
 
 def inside(case: str, points: int) -> Any:
@@ -58,13 +59,7 @@ def solve(
         lift.vec, moved
     )
     b.vec.data += moved
-    b.vec.data += a.harmonic_extension_trans * b.vec
-    w.vec.data += (
-        a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
-        * (b.vec - a.mat * w.vec).Evaluate()
-    )
-    w.vec.data += a.harmonic_extension * w.vec
-    w.vec.data += a.inner_solve * b.vec
+    solve_condensed(a, b, w)
     seconds = perf_counter() - start
 
     def norm(pair: Any) -> float:

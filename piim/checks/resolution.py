@@ -98,7 +98,7 @@ def steps(data: Data, jumps: Jumps, links: Array, u: Array) -> list[str]:
     points = patches.base[:, home] + grid.h * (
         patches.offset(patches.base[:, away], home) / 2 + patches.normal[:, home] / 2
     )
-    seam = abs(np.subtract(*(jumps(patches.local(points, k), k) for k in (home, away))))
+    seam = abs(jumps.at(points, home) - jumps.at(points, away))
     if seam.max(initial=0) <= 0.02 / max(grid.cells) * max(u.max(), -u.min()) + 1e-11:
         return []
     name = " or ".join(field.name for field in (data.jump, data.flux) if not field.analytic)

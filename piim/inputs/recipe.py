@@ -22,7 +22,7 @@ from piim.inputs.scope import (
     Scope,
     check_powers,
     evaluate,
-    is_sympy,
+    is_function,
     require_keys,
     table,
     value_of,
@@ -76,34 +76,31 @@ def build(arguments: Mapping[str, Any]) -> Recipe:
         fields = builder.from_solution(given["solution"], beta, walls)
     else:
         fields = builder.from_data(given, walls)
+    coefficient = builder.pair(beta)
     data = Data(
         box=context.box,
         level=None if builder.level is None else Field("interface", builder.level, context),
         slope=tuple(Field("interface (its gradient)", each, context) for each in builder.slope),
-        beta=_beta(builder.pair(beta), values),
+        beta=_beta(coefficient, values),
         kinds=tuple((low.kind, high.kind) for low, high in walls),
         **fields,
     )
     check_powers(scope.powers, values)
-    return Recipe(given, scope.constants, bounds, builder.pair(beta), scope.powers, data)
+    return Recipe(given, scope.constants, bounds, coefficient, scope.powers, data)
 
 
 def _traced(name: str, item: Any, context: Context) -> Any:
     """A copy of an argument in which each callable has become a graph."""
     if isinstance(item, Mapping) and name.count(".") < 3:  # as deep as walls.x.value.plus
         return {key: _traced(f"{name}.{key}", each, context) for key, each in item.items()}
-    if isinstance(item, Curve) and any(map(_is_function, item._xy)):
+    if isinstance(item, Curve) and any(map(is_function, item._xy)):
         return Curve(*map(_traced_in_s, ("interface.x", "interface.y"), item._xy))
-    return trace(name, item, context.box) if _is_function(item) else item
-
-
-def _is_function(item: Any) -> bool:
-    return callable(item) and not is_sympy(item)
+    return trace(name, item, context.box) if is_function(item) else item
 
 
 def _traced_in_s(name: str, item: Any) -> Any:
     """A curve's coordinate. One that resists tracing stays as it is, for the curve to sample."""
-    if not _is_function(item):
+    if not is_function(item):
         return item
     graph = trace(name, item, [(0, 2 * np.pi)])
     return item if isinstance(graph.op, Function) else substitute(graph, {"x": Expr("s")})
@@ -140,7 +137,7 @@ class _Builder:
         self.normal = [each / length for each in self.slope]
 
     def along_curve(self, name: str, item: Any) -> Expr:
-        if _is_function(item):
+        if is_function(item):
             return opaque(name, item, [(0, 2 * np.pi)])
         return self.scope.expression(name, item, ["s"])
 

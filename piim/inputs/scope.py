@@ -36,6 +36,10 @@ def is_sympy(item: Any) -> bool:
     )
 
 
+def is_function(item: Any) -> bool:
+    return callable(item) and not is_sympy(item)
+
+
 def is_number(item: Any) -> bool:
     plain = item[()] if isinstance(item, np.ndarray) else item
     return isinstance(plain, Real) and not isinstance(plain, bool)

@@ -129,7 +129,7 @@ class SlopeFit:
     @staticmethod
     def build(patches: Patches, plus: Array, particular: Array) -> SlopeFit:
         grid, spacing = patches.grid, patches.grid.spacing[:, None]
-        position = (patches.base - grid.low) / spacing
+        position = grid.position(patches.base)
         axes = windows(grid, position, WINDOW)
         index = np.array(np.broadcast_arrays(*outer(axes))).reshape(
             grid.dimension, -1, len(patches)

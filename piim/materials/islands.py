@@ -42,7 +42,7 @@ class Islands:
         labels, count = _label(data, grid, plus == stiff)
         if not count:
             return None
-        around = windows(grid, (patches.base - grid.low) / grid.spacing[:, None], 3)
+        around = windows(grid, grid.position(patches.base), 3)
         shore = labels.take(grid.flat(outer(around))).reshape(-1, len(patches)).max(axis=0)
 
         target, area = np.zeros(count + 1), np.zeros(count + 1)
@@ -52,7 +52,7 @@ class Islands:
                     points[:, side == stiff],
                     terms[side == stiff] * (1 - weak / max(data.beta)),
                 )
-            node = tuple(np.rint((points - grid.low) / grid.spacing[:, None]).astype(int))
+            node = tuple(np.rint(grid.position(points)).astype(int))
             label, ashore = labels[node], plus[node] != stiff
             label[ashore] = shore[patches.nearest(points[:, ashore])]
             target -= _sums(label, terms, count + 1) / weak

@@ -16,9 +16,10 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import distance_transform_cdt
 from scipy.sparse import csr_array
-from scipy.special import perm
 
+from piim.polynomials import lagrange
 from piim.taylor import Array, Taylor, coefficients
 from piim.work import blocks
 
@@ -44,7 +45,7 @@ class Lattice:
         piece = _Piece(self, t, any(orders))
         out, starts = piece.values, piece.centred(piece.t, piece.width)
         for axis, (start, width) in enumerate(zip(starts, piece.width, strict=True)):
-            rows = weights(piece.t[axis] - start, width, orders[axis], 0)[0].T
+            rows = lagrange(piece.t[axis] - start, width, orders[axis], 0)[0].T
             columns, ends = start[:, None] + np.arange(width), width * np.arange(len(start) + 1)
             matrix = csr_array((rows.ravel(), columns.ravel(), ends), (len(start), len(out)))
             matrix.eliminate_zeros()  # on a node, a NaN next to it must not count
@@ -139,8 +140,6 @@ class _Piece:
 
     def one_sided(self, t: Array) -> Windows:
         """The nearest window on the own side, for the points whose centred one is far rougher."""
-        from scipy.ndimage import distance_transform_cdt
-
         node = np.rint(t).astype(int).clip(0, np.array(self.values.shape)[:, None] - 1)
         known = (node == t).all(axis=0) & ~self.foreign[tuple(node)] & (not self.derivatives)
         yield np.flatnonzero(known), node[:, known], np.ones_like(self.width)
@@ -178,7 +177,7 @@ class _Piece:
             part = windows[tuple(start[:, some])]
             offsets = t[:, some] - start[:, some]
             for offset, size, order in zip(offsets, width, orders, strict=True):
-                matrices = weights(offset, size, order, degree).T.copy()
+                matrices = lagrange(offset, size, order, degree).T.copy()
                 part = part.reshape(len(part), size, -1).swapaxes(1, 2) @ matrices
             c[some] = part.reshape(c[some].shape)
         return np.moveaxis(c, 0, -1)
@@ -192,20 +191,6 @@ def _largest(values: Array, width: Array) -> Array:
             layers, covered = np.maximum(layers[:-shift], layers[shift:]), covered + shift
         values = np.moveaxis(layers, 0, axis)
     return values
-
-
-def weights(t: Array, width: int, order: int, degree: int) -> Array:
-    """w[k, j, n]: the series about t[n] of a derivative of node j's Lagrange polynomial."""
-    c = np.zeros((order + degree + 1, width, len(t)))
-    c[0] = 1
-    for i in range(width):  # multiply by (t − i)/(j − i), unless j is i
-        gap = np.arange(width)[:, None] - i + np.eye(width)[i, :, None]
-        kept = c[:, i].copy()
-        c[1:] = c[1:] * (t - i) + c[:-1]
-        c[0] *= t - i
-        c /= gap
-        c[:, i] = kept
-    return c[order:] * perm(np.arange(order, len(c)), order)[:, None, None]
 
 
 def bases(*args: Any) -> list[Array]:

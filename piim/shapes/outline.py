@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
 
 from piim.errors import ProblemError, place
@@ -19,8 +20,6 @@ class Outline:
     """`trace(s, order)` gives a derivative of c. No side is longer than about half a cell."""
 
     def __init__(self, trace: Callable[[Array, int], Array], count: int, spacing: float) -> None:
-        from scipy.ndimage import distance_transform_edt
-
         self.trace = trace
         self.s, self.vertices = _polygon(trace, count, spacing)
         sides = np.diff(self.vertices)

@@ -11,7 +11,8 @@ import numpy as np
 
 from piim.expression import Expr, Function, apply
 from piim.field import Context
-from piim.shapes.lattice import bases, compose, weights
+from piim.polynomials import lagrange
+from piim.shapes.lattice import bases, compose
 from piim.taylor import Array, Taylor
 
 DEGREE = 7
@@ -52,7 +53,7 @@ class Spline(Function):
 
 @cache
 def _differences(order: int, degree: int) -> Array:
-    return weights(np.array([WING]), 2 * WING + 1, order, degree)[..., 0]
+    return lagrange(np.array([WING]), 2 * WING + 1, order, degree)[..., 0]
 
 
 def fractions(lengths: Array) -> Array:
