@@ -18,8 +18,8 @@ from scipy.sparse.linalg import splu
 
 import piim
 from benchmarks import cases
-from piim.grid import Grid
-from piim.taylor import Array
+from piim.base.arrays import Array
+from piim.core.grid import Grid
 
 Curve = list[tuple[float, float]]  # seconds and relative l2 errors
 
@@ -151,7 +151,7 @@ def moving_interface(n: int = 256) -> Iterator[Row]:
         def substitute(grid: Grid, u: Array) -> None:
             u[grid.unknown] = factors.solve(u[grid.unknown].ravel()).reshape(n - 1, n - 1)
 
-        with patch("piim.poisson.solve", substitute):
+        with patch("piim.core.poisson.solve", substitute):
             return steps()
 
     np.testing.assert_allclose(steps_by_lu(), steps(), rtol=1e-9)

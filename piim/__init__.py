@@ -4,13 +4,13 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from piim.errors import AccuracyWarning, ProblemError
+from piim.base.errors import AccuracyWarning, ProblemError
+from piim.fields.sampled import Sampled
+from piim.geometry.curve import Curve
 from piim.inputs.files import load
-from piim.problem import Problem
-from piim.refine import convergence, solve
-from piim.shapes.curve import Curve
-from piim.shapes.sampled import Sampled
-from piim.solution import Solution
+from piim.inputs.problem import Problem
+from piim.solving.solution import Solution
+from piim.solving.solve import convergence, solve
 
 __all__ = [
     "AccuracyWarning",

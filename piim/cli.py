@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from piim.errors import AccuracyWarning, ProblemError
+from piim.base.errors import AccuracyWarning, ProblemError
 from piim.inputs.files import load
 from piim.outputs import export
-from piim.refine import solve
-from piim.solution import Solution
+from piim.solving.solution import Solution
+from piim.solving.solve import solve
 
 PICTURES = ".png", ".pdf", ".svg"
 
@@ -149,7 +149,7 @@ def _save_picture(solution: Solution, path: Path) -> None:
 
 
 def _reproduce(options: argparse.Namespace, parameters: dict[str, str]) -> int:
-    from piim.reproduce import NotebookError, reproduce
+    from piim.compendium.reproduce import NotebookError, reproduce
 
     try:
         reproduce(options.out, options.only, parameters)

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from piim.errors import ProblemError
+from piim.base.errors import ProblemError
 from piim.outputs.export import atomic
 
 if TYPE_CHECKING:

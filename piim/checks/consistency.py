@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from piim import walls
-from piim.data import Data
-from piim.errors import ProblemError, place
-from piim.expression import AXES
-from piim.field import Field
-from piim.grid import Grid
-from piim.integrals import supplies
-from piim.interface import Patches, crossings, gradient
-from piim.polynomials import expand
-from piim.taylor import Array
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError, place
+from piim.calculus.integrals import supplies
+from piim.core import walls
+from piim.core.data import Data
+from piim.core.grid import Grid
+from piim.core.patches import Patches, crossings, gradient
+from piim.fields.expression import AXES
+from piim.fields.field import Field
+from piim.fields.polynomials import expand
 
 
 def balance(data: Data, grid: Grid) -> None:
@@ -19,7 +19,7 @@ def balance(data: Data, grid: Grid) -> None:
 
     A rough rule is tried first. Its difference from a fine one shows how well the sum is known.
     """
-    slack = max(1e-9, min(1e-3, 1e3 * max(grid.cells) ** -6.0), 1e3 * grid.grain / grid.h)
+    slack = max(1e-9, min(1e-3, 1e3 * max(grid.cells) ** -6.0), 1e3 * grid.round_off / grid.h)
     totals = []
     for order in 4, 8:
         batches = supplies(data, grid, order)
@@ -73,7 +73,7 @@ def _compare(field: Field, grid: Grid, points: Array, axis: int) -> list[str]:
     with np.errstate(all="ignore"):
         step, kink = abs(high - low)
         steep = np.nan_to_num(np.minimum(abs(low[1]), abs(high[1])), posinf=0)
-    if (wrong := step > (1e-9 + 1e3 * grid.grain / grid.h) * (size + steep) + 1e-14).any():
+    if (wrong := step > (1e-9 + 1e3 * grid.round_off / grid.h) * (size + steep) + 1e-14).any():
         at = np.where(wrong, step, 0).argmax()
         raise ProblemError(
             f"{field.name}: is not periodic in {AXES[axis]}: it is {low[0, at]:.9g} at "
@@ -102,7 +102,7 @@ def rim(data: Data, patches: Patches) -> list[str]:
         along[axis] = 0
         crosses = np.hypot.reduce(along, axis=0) > 1e-3 * steep
         points = points[:, crosses]
-        hair = (1e-8 * grid.h + 1e4 * grid.grain) * along[:, crosses] / steep[crosses]
+        hair = (1e-8 * grid.h + 1e4 * grid.round_off) * along[:, crosses] / steep[crosses]
         minus, plus = (
             field.at((points + k * hair).clip(grid.low, grid.high))
             for field, k in zip(pair, (-1, 1), strict=True)
@@ -110,7 +110,9 @@ def rim(data: Data, patches: Patches) -> list[str]:
         jump = data.jump.at(points)
         mesh = grid.mesh(walls.layer(grid.whole, axis, end))
         sizes = [_size(field, mesh) for field in pair] + [_size(data.jump, patches.base)]
-        wrong = abs(plus - minus - jump) > (1e-6 + 1e5 * grid.grain / grid.h) * max(sizes) + 1e-14
+        wrong = (
+            abs(plus - minus - jump) > (1e-6 + 1e5 * grid.round_off / grid.h) * max(sizes) + 1e-14
+        )
         if wrong.any():
             at = wrong.argmax()
             step = np.round((plus[at] - minus[at]) / max(sizes), 6) * max(sizes) + 0

@@ -10,12 +10,12 @@ from itertools import product
 
 import numpy as np
 
-from piim.data import Data
-from piim.errors import REFINE, place
-from piim.field import Field
-from piim.grid import Grid
-from piim.taylor import Array
-from piim.work import each
+from piim.base.arrays import Array
+from piim.base.errors import REFINE, place
+from piim.base.work import each
+from piim.core.data import Data
+from piim.core.grid import Grid
+from piim.fields.field import Field
 
 MOST = 1024  # dips that are searched, the lowest first
 
@@ -32,7 +32,7 @@ def doubts(data: Data, grid: Grid, plus: Array, psi: Array) -> list[str]:
     if index.size:
         scale = size[grid.fold(index[:, None] + around)].max(axis=0) * np.where(plus[*index], 1, -1)
         points, depth = _descend(data.level, grid, grid.points(index), scale, around)
-        if depth.min() < -1e3 * grid.grain / grid.h:
+        if depth.min() < -1e3 * grid.round_off / grid.h:
             return [
                 f"interface: a part of Γ near {place(points[:, depth.argmin()])} hides between "
                 f"the nodes, so the solution ignores it. {REFINE}"
@@ -43,7 +43,7 @@ def doubts(data: Data, grid: Grid, plus: Array, psi: Array) -> list[str]:
                 f"interface: ψ touches zero at {place(points[:, touches.argmax()])} without "
                 "changing sign, so the solution has no Γ there. Use a ψ that passes through zero"
             ]
-    if plus.all() == plus.any() and size.min() > grid.grain / grid.h * size.max():
+    if plus.all() == plus.any() and size.min() > grid.round_off / grid.h * size.max():
         side = "plus" if plus.flat[0] else "minus"
         return [
             f"interface: ψ has one sign at every node, so the whole box was solved as the {side} "

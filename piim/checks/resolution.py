@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from piim.cauchy import DEGREE
-from piim.data import Data
-from piim.errors import REFINE, place
-from piim.interface import Patches
-from piim.jumps import BLOCK, Jumps, graph
-from piim.polynomials import exponents
-from piim.taylor import Array
-from piim.work import blocks, each
+from piim.base.arrays import Array
+from piim.base.errors import REFINE, place
+from piim.base.work import blocks, each
+from piim.core.cauchy import DEGREE
+from piim.core.data import Data
+from piim.core.jumps import BLOCK, Jumps, graph
+from piim.core.patches import Patches
+from piim.fields.polynomials import exponents
 
 
 def shape(data: Data, patches: Patches, links: Array) -> list[str]:

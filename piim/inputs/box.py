@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from piim.data import Kind
-from piim.errors import ProblemError, suggestion
-from piim.expression import AXES
-from piim.field import Context, Field, Pair
+from piim.base.errors import ProblemError, suggestion
+from piim.core.data import Kind
+from piim.fields.expression import AXES
+from piim.fields.field import Context, Field, Pair
 from piim.inputs.scope import Scope, require_keys, shown, table, value_of
 
 EXTENT = 1e60  # a side of the box is within this factor of 1, so that no volume overflows

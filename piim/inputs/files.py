@@ -7,12 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from piim.errors import ProblemError
+from piim.base.errors import ProblemError
+from piim.fields.sampled import Sampled
+from piim.geometry.curve import Curve
+from piim.inputs.problem import DEFAULTS, Problem
 from piim.inputs.readers import read_array, read_text
 from piim.inputs.scope import require_keys, shown
-from piim.problem import DEFAULTS, Problem
-from piim.shapes.curve import Curve
-from piim.shapes.sampled import Sampled
 
 FORMAT = 1
 MAX_PROBLEM = 2**20  # bytes

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from piim.errors import ProblemError, suggestion
-from piim.expression import Expr, apply
-from piim.taylor import DERIVATIVES, STEPS
+from piim.base.errors import ProblemError, suggestion
+from piim.fields.expression import Expr, apply
+from piim.fields.taylor import DERIVATIVES, PIECEWISE_CONSTANT
 
 MAX_LENGTH = 100_000  # characters
 MAX_DEPTH = 100  # brackets, signs and powers inside one another
@@ -180,7 +180,9 @@ class _Parser:
             elif previous in ("/", "%"):
                 self.fail(token, "a/bc is ambiguous: write a/(b*c) or (a/b)*c")
             right = self.expression(level + 1)
-            if token.text == "|" and not (left.op in STEPS and right.op in STEPS):
+            if token.text == "|" and not (
+                left.op in PIECEWISE_CONSTANT and right.op in PIECEWISE_CONSTANT
+            ):
                 self.fail(token, f"| only joins comparisons; {_HINTS['|']}")
             if level == _COMPARE and _BINARY.get(previous, (-1,))[0] == _COMPARE:
                 left = apply(np.logical_and, left, apply(op, last, right))  # as in 0 < x < 1

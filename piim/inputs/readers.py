@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from piim.errors import ProblemError
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError
 from piim.inputs.tabular import parse_table
-from piim.taylor import Array
 
 MAX_TABLE = 2**25  # bytes in a table of numbers
 MAX_NPY = 2**31

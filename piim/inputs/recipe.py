@@ -12,10 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from piim.data import Data
-from piim.errors import ProblemError
-from piim.expression import Expr, Function, apply, differentiate, substitute, symbols, walk, wrap
-from piim.field import Context, Derived, Field, Pair
+from piim.base.errors import ProblemError
+from piim.core.data import Data
+from piim.fields.expression import (
+    Expr,
+    Function,
+    apply,
+    differentiate,
+    substitute,
+    symbols,
+    walk,
+    wrap,
+)
+from piim.fields.field import Context, Derived, Field, Pair
+from piim.fields.sampled import opaque
+from piim.fields.taylor import PIECEWISE_CONSTANT
+from piim.geometry.curve import Curve
 from piim.inputs import box
 from piim.inputs.scope import (
     Constants,
@@ -28,9 +40,6 @@ from piim.inputs.scope import (
     value_of,
 )
 from piim.inputs.tracing import trace
-from piim.shapes.curve import Curve
-from piim.shapes.sampled import opaque
-from piim.taylor import STEPS
 
 SIDES = "minus", "plus"
 
@@ -127,7 +136,7 @@ class _Builder:
             self.level, self.geometry["s"] = interface._expressions(self.along_curve, context)
         elif interface is not None:
             self.level = scope.expression("interface", interface)
-            if self.level.op in STEPS:
+            if self.level.op in PIECEWISE_CONSTANT:
                 raise ProblemError(
                     "interface: needs a function that changes sign smoothly across Γ, not a "
                     "condition or a step: write x^2 + y^2 - 1 for x^2 + y^2 < 1"

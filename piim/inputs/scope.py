@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from piim.errors import ProblemError, suggestion
-from piim.expression import AXES, Expr, substitute, symbols, walk
-from piim.field import Context, Field
+from piim.base.errors import ProblemError, suggestion
+from piim.fields.expression import AXES, Expr, substitute, symbols, walk
+from piim.fields.field import Context, Field
+from piim.fields.sampled import Sampled
 from piim.inputs import formula
-from piim.shapes.sampled import Sampled
 
 MAX_PARAMETERS = 1000
 MAX_OPERATIONS = 100_000  # in one field, with its parameters written out

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from piim.errors import ProblemError, suggestion
-from piim.expression import Expr, Function, apply
+from piim.base.errors import ProblemError, suggestion
+from piim.fields.expression import Expr, Function, apply
+from piim.fields.taylor import Taylor, coefficients, value
 from piim.inputs.formula import FUNCTIONS, MAX_POWER
-from piim.taylor import Taylor, coefficients, value
 
 _CHAINS = {
     sympy.Add: np.add,

@@ -8,8 +8,8 @@ import re
 
 import numpy as np
 
-from piim.errors import ProblemError
-from piim.taylor import Array
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError
 
 _NUMBER = re.compile(r"[-+]?(([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eEdD][-+]?[0-9]+)?|(?ai:nan|inf))")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")

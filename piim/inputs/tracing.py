@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from piim.expression import COORDINATES, Expr, wrap
-from piim.field import Context, Field, scattered
-from piim.shapes.sampled import opaque
+from piim.fields.expression import COORDINATES, Expr, wrap
+from piim.fields.field import Context, Field, scattered
+from piim.fields.sampled import opaque
 
 
 def trace(name: str, function: Callable[..., Any], box: Sequence[tuple[float, float]]) -> Expr:

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from piim.errors import ProblemError
-from piim.expression import AXES
+from piim.base.errors import ProblemError
+from piim.fields.expression import AXES
 
 if TYPE_CHECKING:
-    from piim.solution import Solution
+    from piim.solving.solution import Solution
 
 FORMAT = 1  # of the .npz file
 

@@ -12,14 +12,14 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from scipy import ndimage
 
-from piim.data import Data
-from piim.errors import ProblemError
-from piim.expression import AXES
-from piim.taylor import Array
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError
+from piim.core.data import Data
+from piim.fields.expression import AXES
 
 if TYPE_CHECKING:
-    from piim.refine import Convergence
-    from piim.solution import Solution
+    from piim.solving.solution import Solution
+    from piim.solving.solve import Convergence
 
 PIXELS = {2: 768, 3: 384}  # along each axis of a picture, and of a slice
 COARSEST = 96  # cells, below which straight lines between nodes would show

@@ -5,7 +5,9 @@ from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
 
-from piim import Problem, ProblemError, load
+from piim.base.errors import ProblemError
+from piim.inputs.files import load
+from piim.inputs.problem import Problem
 
 FOLDER = Path(__file__).parent
 

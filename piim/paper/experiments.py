@@ -9,13 +9,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from piim import Problem
+from piim.inputs.problem import Problem
 from piim.paper.catalogue import example
 from piim.paper.scheme import solve
+from piim.paper.setting import Setting, solve_scheme
 from piim.paper.weights import C
-from piim.refine import differences
-from piim.solution import Solution
-from piim.solver import solve_scheme
+from piim.solving.solution import Solution
+from piim.solving.solve import differences
 
 Solver = Callable[[int], Solution]  # of the number of cells
 
@@ -51,7 +51,7 @@ def measure(solver: Solver, levels: Iterable[int]) -> dict[int, dict[str, float]
     solver = cache(solver)
     for J in levels:
         solution = solver(2**J)
-        norms = {"error": solution.errors()} if solution._data.exact else {}
+        norms = {"error": solution.errors()} if Setting.of(solution).exact else {}
         norms["difference"] = differences(solution, solver(2 ** (J + 1)))
         rows[J] = {}
         for name, norm in norms.items():

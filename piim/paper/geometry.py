@@ -9,23 +9,25 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
-from piim.data import Data
-from piim.errors import ProblemError, place
-from piim.field import Field
-from piim.grid import Grid
-from piim.interface import crossings, gradient
-from piim.polynomials import partials
-from piim.taylor import Array, Taylor, coefficients
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError, place
+from piim.core.grid import Grid
+from piim.fields.field import Field
+from piim.fields.polynomials import partials
+from piim.fields.taylor import Taylor, coefficients
+from piim.paper.setting import Setting
 
-Rule = Callable[[Data, Grid, Array, Array], Array]  # of data, grid, the nodes' sides, and centres
+Rule = Callable[
+    [Setting, Grid, Array, Array], Array
+]  # of data, grid, the nodes' sides, and centres
 
 STARTS = 6  # crossings from which each closest point is sought, as Γ may come near more than once
 REACH = 8  # cells, up to which a vertical projection is of any use
 
 
-def closest(data: Data, grid: Grid, plus: Array, centres: Array) -> Array:
+def closest(data: Setting, grid: Grid, plus: Array, centres: Array) -> Array:
     """The point of Γ in the box that is nearest to each centre."""
-    known = crossings(data, grid, plus)
+    known = data.crossings(grid, plus)
     count = min(STARTS, known.shape[1])
     starts = KDTree(known.T).query(centres.T, range(1, count + 1))[1].T
     ends = _descend(data, grid, np.tile(centres, count), known[:, starts.ravel()])
@@ -36,12 +38,12 @@ def closest(data: Data, grid: Grid, plus: Array, centres: Array) -> Array:
     return ends[:, best, np.arange(len(best))]
 
 
-def _descend(data: Data, grid: Grid, centres: Array, points: Array) -> Array:
+def _descend(data: Setting, grid: Grid, centres: Array, points: Array) -> Array:
     """Move points along Γ by Newton's method on the distance, halving each step that fails.
 
     A step counts only if it ends on Γ, in the box and no further away, so no point ever strays.
     """
-    level, h, noise = _level(data), grid.h, 16 * grid.grain
+    level, h, noise = _level(data), grid.h, 16 * grid.round_off
     points, active = points.copy(), np.arange(points.shape[1])
     trust = np.full(active.size, h / 2)
     with np.errstate(all="ignore"):
@@ -56,7 +58,7 @@ def _descend(data: Data, grid: Grid, centres: Array, points: Array) -> Array:
             step = np.clip((gap * tangent).sum(axis=0) / stiffness, -trust, trust)
             trial = start + step * tangent
             for _ in range(5):
-                height = level(*trial) / (gradient(data, trial) * normal).sum(axis=0)
+                height = level(*trial) / (data.gradient(trial) * normal).sum(axis=0)
                 trial = np.clip(trial - height * normal, grid.low, grid.high)
             nearer = np.hypot(*(centres[:, active] - trial)) <= np.hypot(*gap) + noise
             good = nearer & (abs(height) <= 1e-9 * h + noise)
@@ -68,9 +70,9 @@ def _descend(data: Data, grid: Grid, centres: Array, points: Array) -> Array:
     return points
 
 
-def vertical(data: Data, grid: Grid, plus: Array, centres: Array) -> Array:
+def vertical(data: Setting, grid: Grid, plus: Array, centres: Array) -> Array:
     """The point of Γ straight above or below each centre."""
-    known = crossings(data, grid, plus)
+    known = data.crossings(grid, plus)
     squeeze = np.array([1e9, 1]) / grid.h  # so that only a centre's own column is near it
     distance, nearest = KDTree((known - grid.low).T * squeeze).query(
         (centres - grid.low).T * squeeze
@@ -87,13 +89,13 @@ def vertical(data: Data, grid: Grid, plus: Array, centres: Array) -> Array:
 RULES: dict[str, Rule] = {"closest": closest, "vertical": vertical}
 
 
-def parametrise(data: Data, base: Array, degree: int) -> tuple[Taylor, Taylor]:
+def parametrise(data: Setting, base: Array, degree: int) -> tuple[Taylor, Taylor]:
     """r(t) and s(t), with Γ as a graph over whichever axis it is flatter over.
 
     t runs so that (s′, −r′) points into Ω⁺. The implicit function theorem gives the graph: the
     lowest term left in ψ(x* + r, y* + s) is removed by a change of the same order in its height.
     """
-    slope = gradient(data, base)
+    slope = data.gradient(base)
     steep = abs(slope).max(axis=0)
     if not (sound := np.isfinite(steep) & (steep > 0)).all():
         raise ProblemError(
@@ -110,6 +112,6 @@ def parametrise(data: Data, base: Array, degree: int) -> tuple[Taylor, Taylor]:
     return Taylor(c[:, 0], degree), Taylor(c[:, 1], degree)
 
 
-def _level(data: Data) -> Field:
+def _level(data: Setting) -> Field:
     assert data.level is not None, "without Γ there are no irregular points"
     return data.level

@@ -8,13 +8,14 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
-from piim.field import sided
+from piim.compendium.reproduce import cell_number
+from piim.fields.field import sided
 from piim.paper.catalogue import FOLDER, Entry
 from piim.paper.experiments import NOTES, TABLES, VERTICAL
+from piim.paper.setting import Setting
 from piim.paper.weights import OFFSETS
 from piim.publish import DIVERGING, GRAIN, ORANGE, RED, SKY, Measured, Report
-from piim.reproduce import cell_number
-from piim.solution import Solution
+from piim.solving.solution import Solution
 
 HEADS = {
     "error_l2": r"$\Vert u_h-u\Vert_2/\Vert u\Vert_2$",
@@ -58,11 +59,11 @@ def tabulate(
 def draw_examples(report: Report, name: str, label: str, solutions: Mapping[int, Solution]) -> None:
     """One figure, with a row for each example: Γ, u_h and, if u is known, the error."""
     first = next(iter(solutions.values()))
-    columns = 3 if first._data.exact else 2
+    columns = 3 if Setting.of(first).exact else 2
     size = (3.7 * columns, 3.1 * len(solutions))
     figure, axes = plt.subplots(len(solutions), columns, figsize=size, squeeze=False)
     for row, (k, solution) in zip(axes, solutions.items(), strict=True):
-        data, mesh = solution._data, np.meshgrid(*solution.axes, indexing="ij")
+        data, mesh = Setting.of(solution), np.meshgrid(*solution.axes, indexing="ij")
         assert data.level is not None
         fine = np.meshgrid(*(np.linspace(*ends, 200) for ends in data.box))
         psi = data.level.at(fine)
@@ -86,7 +87,7 @@ def draw_examples(report: Report, name: str, label: str, solutions: Mapping[int,
                 ylim=data.box[1],
             )
     panels = "Γ (minus side in blue)" + (", u and its error" if columns == 3 else " and u")
-    caption = f"{label}. {_names(solutions)} on {first._grid} cells: {panels}."
+    caption = f"{label}. {_names(solutions)} on {' × '.join(str(n - 1) for n in first.u.shape)} cells: {panels}."
     report.figure(figure, name, " ".join([caption, *(NOTES[k] for k in solutions if k in NOTES)]))
 
 

@@ -5,21 +5,19 @@ from numbers import Integral
 
 import numpy as np
 
-from piim.data import Data
-from piim.errors import ProblemError, place, suggestion
-from piim.field import Field
-from piim.grid import Grid
-from piim.interface import Patches
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError, place, suggestion
+from piim.base.work import blocks
+from piim.core.grid import Grid
+from piim.fields.field import Field
+from piim.fields.polynomials import partials
+from piim.inputs.problem import Problem
 from piim.paper.geometry import RULES, Rule, parametrise
 from piim.paper.polynomials import Index
+from piim.paper.setting import Setting, solve_scheme
 from piim.paper.transmission import degrees, terms, transmission
 from piim.paper.weights import OFFSETS, irregular_weights, regular_weights
-from piim.polynomials import partials
-from piim.problem import Problem
-from piim.solution import Solution
-from piim.solver import data_of, solve_scheme
-from piim.taylor import Array
-from piim.work import blocks
+from piim.solving.solution import Solution
 
 BLOCK = 2048  # points at a time, which bounds the memory that their series take
 
@@ -35,24 +33,22 @@ def solve(problem: Problem, n: int, *, M: int = 6, base_point: str = "closest") 
         base_point: "closest" expands about the point of Γ nearest to the stencil's centre, and
             "vertical" about the one straight above or below it.
     """
-    data = data_of(problem)
+    setting = Setting.of(problem)
     if not (isinstance(M, Integral) and 3 <= M <= 6):
         raise ProblemError(f"M: needs 3, 4, 5 or 6, not {M!r}")
     if not (isinstance(base_point, str) and base_point in RULES):
         hint = suggestion(str(base_point), RULES)
         raise ProblemError(f"base_point: there is no rule {base_point!r}; {hint}")
-    for name, met, need in (
-        ("domain", len(data.box) == 2, "two dimensions"),
-        ("walls", all(kinds == ("value", "value") for kinds in data.kinds), "values on all walls"),
-        ("coefficient", data.beta == (1, 1), "a coefficient of 1 on both sides"),
-        ("n", Grid.build(data, n).square, f"square cells, which n = {n} does not give on this box"),
-    ):
-        if not met:
-            raise ProblemError(f"{name}: the paper's scheme needs {need}; use piim.solve")
+    setting.require_papers_problem()
+    if not setting.grid(n).square:
+        raise ProblemError(
+            f"n: the paper's scheme needs square cells, which n = {n} does not give on this box; "
+            "use piim.solve"
+        )
     return solve_scheme(problem, n, partial(right_hand_side, M=int(M), rule=RULES[base_point]))
 
 
-def right_hand_side(data: Data, grid: Grid, plus: Array, *, M: int, rule: Rule) -> Array:
+def right_hand_side(data: Setting, grid: Grid, plus: Array, *, M: int, rule: Rule) -> Array:
     """b at the interior nodes, divided by 6h² as the fast solve wants it."""
     sides = splits(plus)
     count, shape = sides.sum(axis=0, dtype=np.int8), plus[1:-1, 1:-1].shape
@@ -61,9 +57,7 @@ def right_hand_side(data: Data, grid: Grid, plus: Array, *, M: int, rule: Rule) 
     for f, own in zip(data.source, (count == 0, count == 9), strict=True):
         for some in _in_blocks(own):
             b[some] = at_regular(f, centres[:, some], grid.h, M)
-    if (irregular := (count > 0) & (count < 9)).any():
-        Patches.find(data, grid, plus)  # refuses a ψ that gives Γ no normal
-    for some in _in_blocks(irregular):
+    for some in _in_blocks((count > 0) & (count < 9)):
         base = rule(data, grid, plus, centres[:, some])
         b[some] = at_irregular(data, centres[:, some], base, sides[:, some], grid.h, M)
     return b.reshape(shape) / (6 * grid.h**2)
@@ -84,14 +78,16 @@ def at_regular(f: Field, centres: Array, h: float, M: int) -> Array:
     return np.sum([weights[index] * values for index, values in derivative.items()], axis=0)
 
 
-def at_irregular(data: Data, centres: Array, base: Array, plus: Array, h: float, M: int) -> Array:
+def at_irregular(
+    data: Setting, centres: Array, base: Array, plus: Array, h: float, M: int
+) -> Array:
     """The right-hand side of Theorem 2.4."""
     T = transmission(*parametrise(data, base, M + 1), M)
     J = irregular_weights(centres - base, plus, T, h, M)
     return (J * data_at(data, base, h, M)).sum(axis=0)
 
 
-def data_at(data: Data, base: Array, h: float, M: int) -> Array:
+def data_at(data: Setting, base: Array, h: float, M: int) -> Array:
     """The derivatives of f₊, f₋, g₁ and g at the base points, a row for each of `terms`."""
     fields = {"f+": data.source[1], "f-": data.source[0], "g1": data.jump, "g": data.flux}
     derivative = {name: _derivatives(fields[name], base, K, h) for name, K in degrees(M).items()}

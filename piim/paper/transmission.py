@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from piim.base.arrays import Array
+from piim.fields.taylor import Taylor, coefficients
 from piim.paper.polynomials import G, H, Index, free_indices, indices, monomials
-from piim.taylor import Array, Taylor, coefficients
 
 Term = tuple[str, int, int]
 

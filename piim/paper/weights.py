@@ -10,9 +10,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from piim.base.arrays import Array
 from piim.paper.polynomials import G, H, Index, indices, monomials
 from piim.paper.transmission import terms
-from piim.taylor import Array
 
 OFFSETS = np.array([[k, l] for k in (-1, 0, 1) for l in (-1, 0, 1)]).T
 C = np.array([1, 4, 1, 4, -20, 4, 1, 4, 1])

@@ -1,0 +1,105 @@
+"""Working through blocks: on several threads, and with a progress bar when a solve is long."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.fft
+from threadpoolctl import ThreadpoolController
+
+from piim.base.errors import ProblemError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+THREADED = 2**18  # nodes from which threads gain more than they cost
+LONG = 2**23  # nodes from which a solve shows its progress
+BUFFER = 128  # with its default, NumPy copies the rows of a broadcast into one, at twice the cost
+
+_threads: ContextVar[int] = ContextVar("threads", default=1)
+_visible: ContextVar[bool] = ContextVar("visible", default=False)
+
+
+@contextmanager
+def working(workers: Any, nodes: int) -> Iterator[None]:
+    """Settle the threads and the progress bars for a solve on this many nodes."""
+    if workers is not None and not (isinstance(workers, Integral) and int(workers) >= 1):
+        raise ProblemError(f"workers: needs a whole number from 1 up, or None, not {workers!r}")
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    count = min(int(workers or cores), cores) if nodes >= THREADED else 1
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    _keep_freed_memory()
+    with ExitStack() as stack:
+        stack.callback(_threads.reset, _threads.set(count))
+        stack.callback(_visible.reset, _visible.set(watched and nodes >= LONG))
+        stack.callback(np.setbufsize, np.setbufsize(BUFFER))
+        stack.enter_context(scipy.fft.set_workers(count))
+        stack.enter_context(_serial_blas())
+        yield
+
+
+def threads() -> int:
+    return _threads.get()
+
+
+def each(label: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """function(item) for all items, in their order. NumPy lets the threads run side by side."""
+
+    def collect(results: Iterable[Result]) -> list[Result]:
+        if _visible.get():
+            from tqdm import tqdm
+
+            results = tqdm(results, desc=f"piim: {label}", total=len(items), leave=False)
+        return list(results)
+
+    if threads() == 1 or len(items) < 2:
+        return collect(map(function, items))
+    pool = ThreadPoolExecutor(threads(), initializer=np.setbufsize, initargs=(BUFFER,))
+    try:
+        return collect(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def blocks(count: int, size: int) -> list[slice]:
+    """range(count) in even pieces of at most this size."""
+    pieces = -(-count // size)
+    return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it hands
+    every temporary of a tile back to the system, and the page faults double a solve's time."""
+    np.empty(30 * 2**20, np.uint8)
+
+
+_controller = cache(ThreadpoolController)
+_lock = threading.Lock()
+_limits: list[Any] = []
+
+
+@contextmanager
+def _serial_blas() -> Iterator[None]:
+    """Keep BLAS to one thread: the matrices here are small, and its threads would fight ours.
+
+    The limit is global, so solves that overlap undo it in the reverse order of its setting,
+    whichever of them ends first.
+    """
+    with _lock:
+        _limits.append(_controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            _limits.pop().restore_original_limits()

@@ -1,0 +1,1 @@
+"""Values, gradients and integrals that keep their order across Γ."""

@@ -1,0 +1,204 @@
+"""The uniform grid on the box, and which of its nodes are unknowns."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import product
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError
+from piim.core.data import Data, Kind
+
+Block = tuple[slice, ...]
+
+HALO = 3  # nodes past a wall that a stencil may read
+TILE = 200_000  # nodes worked on at a time, so that temporaries stay in the cache
+
+
+@dataclass(frozen=True)
+class Grid:
+    box: tuple[tuple[float, float], ...]
+    cells: tuple[int, ...]
+    kinds: tuple[tuple[Kind, Kind], ...]
+
+    @staticmethod
+    def build(data: Data, n: Any) -> Grid:
+        """The grid with n cells along x and cells near square, or with one count for each axis."""
+        counts = list(n) if isinstance(n, Sequence) or np.ndim(n) else [n]
+        if len(counts) != (len(data.box) if counts != [n] else 1) or not all(
+            isinstance(count, Integral) and 2 <= int(count) < 2**31 for count in counts
+        ):
+            raise ProblemError(
+                f"n: needs a whole number of cells from 2 to 2^31, or one for each of the "
+                f"{len(data.box)} axes, not {n!r}"
+            )
+        sides = [high - low for low, high in data.box]
+        for side in sides[len(counts) :]:
+            ideal = min(int(counts[0]) * side / sides[0], 2.0**62)
+            below = math.floor(ideal)
+            counts.append(max(2, below + (ideal * ideal > below * (below + 1))))
+        grid = Grid(data.box, tuple(map(int, counts)), data.kinds)
+        if grid.footprint(data) > memory():
+            raise ProblemError(
+                f"n: a grid of {grid} cells needs about {grid.footprint(data) / 1e9:.3g} GB, "
+                f"and this machine has {memory() / 1e9:.3g} GB"
+            )
+        if grid.spacing.min() < 1e3 * grid.round_off:
+            raise ProblemError(
+                f"domain: cells of size {grid.spacing.min():.3g} are lost in the round-off of "
+                "coordinates this large; move the origin to the box"
+            )
+        return grid
+
+    def __str__(self) -> str:
+        return " × ".join(map(str, self.cells))
+
+    def footprint(self, data: Data) -> float:
+        """The bytes that a solve needs, as a bound in arrays of the grid's size."""
+        arrays = 4 if data.beta[0] == data.beta[1] else 24
+        return 8.0 * arrays * math.prod(self.shape)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.cells)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(count + 1 for count in self.cells)
+
+    @cached_property
+    def low(self) -> Array:
+        return np.array(self.box)[:, :1]
+
+    @cached_property
+    def high(self) -> Array:
+        return np.array(self.box)[:, 1:]
+
+    @cached_property
+    def spacing(self) -> Array:
+        return (self.high - self.low)[:, 0] / self.cells
+
+    @cached_property
+    def h(self) -> float:
+        """The longest side of a cell, which is the unit of length in every local expansion."""
+        return float(self.spacing.max())
+
+    @cached_property
+    def round_off(self) -> float:
+        """The round-off in a coordinate."""
+        return float(np.finfo(float).eps * np.abs(self.box).max())
+
+    @cached_property
+    def square(self) -> bool:
+        return bool(np.ptp(self.spacing) <= 1e-12 * self.h + self.round_off / min(self.cells))
+
+    @cached_property
+    def periodic(self) -> Array:
+        return np.array([low == "periodic" for low, _ in self.kinds])
+
+    @property
+    def floating(self) -> bool:
+        """Whether no wall fixes the level of u."""
+        return not any("value" in pair for pair in self.kinds)
+
+    @cached_property
+    def axes(self) -> tuple[Array, ...]:
+        return tuple(
+            np.linspace(*ends, n + 1) for ends, n in zip(self.box, self.cells, strict=True)
+        )
+
+    @cached_property
+    def whole(self) -> Block:
+        return tuple(slice(0, size) for size in self.shape)
+
+    @cached_property
+    def unknown(self) -> Block:
+        """All nodes but those on value walls and the repeated ends of periodic axes."""
+        return tuple(
+            slice(int(low == "value"), n + (high == "derivative"))
+            for (low, high), n in zip(self.kinds, self.cells, strict=True)
+        )
+
+    def points(self, index: Array) -> Array:
+        """The coordinates of the nodes index[:, n], which may lie past the walls."""
+        last = index == np.array(self.cells)[:, None]
+        return np.where(last, self.high, index * self.spacing[:, None] + self.low)
+
+    def position(self, points: Array) -> Array:
+        """The inverse of `points`: where any points lie, in cells from the first node."""
+        return (points - self.low) / self.spacing[:, None]
+
+    def mesh(self, block: Block | None = None, halo: int = 0) -> tuple[Array, ...]:
+        """Coordinates that broadcast over a block of nodes and a halo around it."""
+        return tuple(
+            line[(slice(None),) * axis + (slice(HALO + p.start - halo, HALO + p.stop + halo),)]
+            for axis, (line, p) in enumerate(zip(self._lines, block or self.whole, strict=True))
+        )
+
+    @cached_property
+    def _lines(self) -> tuple[Array, ...]:
+        """The axes, continued past the walls, as an open mesh."""
+        steps = np.arange(1, HALO + 1)
+        lines = (
+            np.concatenate([axis[0] - h * steps[::-1], axis, axis[-1] + h * steps])
+            for axis, h in zip(self.axes, self.spacing, strict=True)
+        )
+        return np.ix_(*lines)
+
+    def fold(self, index: Iterable[Array], mirror: bool = True) -> tuple[Array, ...]:
+        """Bring indices into the box: around a periodic axis, else by mirror or onto the wall."""
+        return tuple(
+            i % n
+            if periodic
+            else np.maximum(n - abs(n - abs(i)) if mirror else np.minimum(i, n), 0)
+            for i, n, periodic in zip(index, self.cells, self.periodic, strict=True)
+        )
+
+    def flat(self, index: Iterable[Array]) -> Array:
+        """The positions of nodes, folded into the box, in the flattened grid."""
+        return np.asarray(np.ravel_multi_index(self.fold(index), self.shape))
+
+    def repeat_ends(self, values: Array) -> None:
+        """On each periodic axis, copy the first node to the last."""
+        for axis in np.flatnonzero(self.periodic):
+            layers = np.moveaxis(values, axis, 0)
+            layers[-1] = layers[0]
+
+
+def ranges(block: Block, halo: int = 0) -> list[Array]:
+    return [np.arange(part.start - halo, part.stop + halo) for part in block]
+
+
+def tiles(block: Block) -> list[Block]:
+    """A block cut into pieces of at most about TILE nodes, long in the axis that runs fastest."""
+    stretch = [1] * (len(block) - 1) + [4]
+    counts = [1] * len(block)
+    sizes = [part.stop - part.start for part in block]
+    while math.prod(sizes) > 1.1 * TILE * math.prod(counts):
+        counts[int(np.argmax(np.divide(sizes, counts) / stretch))] += 1
+    cuts = [
+        [slice(part.start + size * k // n, part.start + size * (k + 1) // n) for k in range(n)]
+        for part, size, n in zip(block, sizes, counts, strict=True)
+    ]
+    return list(product(*cuts))
+
+
+@cache
+def memory() -> float:
+    """The bytes of memory that the machine has, or that its container allows."""
+    if not hasattr(os, "sysconf"):
+        return 16e9  # Windows does not say
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return physical

@@ -1,0 +1,49 @@
+"""The defect correction that restores order 6 on oblong cells.
+
+There the scheme is (L + E) u = b, with E too wide for the walls (see `stencil`). E u is of size h⁴,
+so a first solution of L u = b, which has order 4, gives it well enough.
+"""
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.base.work import each
+from piim.core import stencil
+from piim.core.band import Band
+from piim.core.grid import Block, Grid, ranges, tiles
+from piim.core.jumps import Jumps
+
+FEWEST = 4  # cells on an axis, for E to fit
+
+
+def needs_correction(grid: Grid) -> bool:
+    return not grid.square and min(grid.cells) >= FEWEST
+
+
+def doubts(grid: Grid) -> list[str]:
+    if grid.square or needs_correction(grid):
+        return []
+    return [f"n: {grid} oblong cells are too few for order 6. Use {FEWEST} or more on each axis"]
+
+
+def defect(grid: Grid, plus: Array, jumps: Jumps, u: Array) -> Array:
+    """−E u at the unknown nodes, and zero on the value walls."""
+    operator, b = stencil.defect(grid.spacing), np.zeros(grid.shape)
+    fits = tuple(
+        slice(0, n) if periodic else slice(2, n - 1)
+        for n, periodic in zip(grid.cells, grid.periodic, strict=True)
+    )
+
+    def fill(tile: Block) -> None:
+        b[tile] = -stencil.apply(operator, u[np.ix_(*grid.fold(ranges(tile, 2)))])
+
+    each("defect", fill, tiles(fits))
+    if len(jumps.patches):
+        Band.build(jumps.patches, plus, operator, fits).correct(jumps, b)
+    for axis in np.flatnonzero(~grid.periodic):  # extrapolate linearly to the walls
+        layers = np.moveaxis(b, axis, 0)
+        for inward, kind in zip((layers, layers[::-1]), grid.kinds[axis], strict=True):
+            slope = inward[2] - inward[3] if grid.cells[axis] > FEWEST else 0
+            inward[1] = inward[2] + slope
+            inward[0] = inward[1] + slope if kind == "derivative" else 0
+    return b

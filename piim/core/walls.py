@@ -1,0 +1,109 @@
+"""The walls' share of the right-hand side.
+
+The stencil next to a value wall reads known values. On a derivative wall it reads ghost nodes. A
+ghost's value is that of its mirror image, which the cosine transform accounts for, plus twice the
+part of u that is odd in the wall's normal. The wall's data and f give that part, as in `cauchy`.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.base.work import blocks, each
+from piim.core import cauchy, stencil
+from piim.core.cauchy import DEGREE
+from piim.core.data import Data
+from piim.core.grid import Block, Grid, ranges
+from piim.fields.field import Pair, sided
+from piim.fields.polynomials import expand, exponents, monomials
+
+
+def of_kind(data: Data, kind: str) -> Iterator[tuple[int, int, Pair]]:
+    """The axis, the end (0 or 1) and the data of each wall of one kind."""
+    for axis, (kinds, pairs) in enumerate(zip(data.kinds, data.walls, strict=True)):
+        for end, pair in enumerate(pairs):
+            if kinds[end] == kind and pair is not None:
+                yield axis, end, pair
+
+
+def layer(block: Block, axis: int, end: int) -> Block:
+    """The first or the last layer of a block."""
+    index = block[axis].stop - 1 if end else block[axis].start
+    return (*block[:axis], slice(index, index + 1), *block[axis + 1 :])
+
+
+def fill(data: Data, grid: Grid, plus: Array, b: Array) -> None:
+    """Set b to u on the value walls, and add the walls' terms at the unknown nodes."""
+    for axis, end, pair in of_kind(data, "value"):
+        wall = layer(grid.whole, axis, end)
+        values = sided(pair, grid.mesh(wall), plus[wall])
+        for edge in _shared_edges(data, axis):  # where two walls disagree, take the mean
+            values[edge] = (values[edge] + b[wall][edge]) / 2
+        b[wall] = values
+
+    operator = stencil.laplacian(grid.spacing)
+    for kind in "value", "derivative":
+        for axis, end, pair in of_kind(data, kind):
+            beside = layer(grid.unknown, axis, end)
+            index = ranges(beside, halo=1)
+            index[axis] = index[axis][[2 * end]]
+            if kind == "value":
+                known = b[np.ix_(*grid.fold(index))]
+                for edge in _shared_edges(data, axis):  # the other wall has counted these
+                    known[edge] = 0
+            else:
+                known = _odd_part(data, grid, plus, pair, axis, end, index)
+            across = stencil.split(operator, axis)[1]
+            b[beside] -= np.expand_dims(stencil.apply(across, known.squeeze(axis)), axis)
+
+
+def _shared_edges(data: Data, axis: int) -> list[tuple[slice | int, ...]]:
+    """Where a wall of this axis meets the value walls of earlier axes."""
+    return [
+        (*[slice(None)] * other, -end) for other, end, _ in of_kind(data, "value") if other < axis
+    ]
+
+
+def _odd_part(
+    data: Data, grid: Grid, plus: Array, pair: Pair, axis: int, end: int, index: list[Array]
+) -> Array:
+    """u at a layer of ghosts, less u at their mirror images in this wall.
+
+    A ghost past an edge of the box is mirrored in one wall after the other, always by expansions
+    about the nearest node of the box, on that node's side.
+    """
+    ghosts = np.array(np.meshgrid(*index, indexing="ij")).reshape(grid.dimension, -1)
+    anchors = np.array(grid.fold(ghosts, mirror=False))
+    offsets = (ghosts - anchors) * ~grid.periodic[:, None]
+    offsets[:axis] *= -1  # mirrored already
+    offsets[axis] = 1
+    order = [*range(axis), *range(axis + 1, grid.dimension), axis]
+    frame = grid.h * np.eye(grid.dimension)[order, :, None]
+    frame[-1] *= 2 * end - 1
+    local = (offsets * grid.spacing[:, None] / grid.h)[order]
+    _, from_slope, from_source = cauchy.on_plane(grid.dimension)
+    odd = exponents(grid.dimension, DEGREE)[:, -1] % 2 == 1
+    values = np.empty(ghosts.shape[1])
+
+    def fill_block(some: slice) -> None:
+        for side in 0, 1:
+            own = some.start + np.flatnonzero(plus[tuple(anchors[:, some])] == side)
+            if not own.size:
+                continue
+            points, terms = grid.points(anchors[:, own]), []
+            for field, axes, degree in (
+                (pair[side], frame[:-1], DEGREE - 1),
+                (data.source[side], frame, DEGREE - 2),
+            ):
+                taylor = expand(field, points, axes, degree)
+                field.require_finite(taylor[0], points)
+                terms.append(np.nan_to_num(taylor, posinf=0, neginf=0))
+            u = (
+                from_slope[odd] @ terms[0] * grid.h
+                + from_source[odd] @ terms[1] * grid.h**2 / data.beta[side]
+            )
+            values[own] = 2 * (u * monomials(local[:, own], DEGREE)[odd]).sum(axis=0)
+
+    each("walls", fill_block, blocks(len(values), 1024))
+    return values.reshape([len(each) for each in index])

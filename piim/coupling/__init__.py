@@ -1,0 +1,1 @@
+"""Conditions on Γ that need an iteration around the fast solve."""

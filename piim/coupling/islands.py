@@ -1,0 +1,105 @@
+"""The net flux of each island: a connected piece of the stiffer material that no value wall holds.
+
+The level of u in an island costs almost nothing to shift. Left to the flux condition, it would take
+up the scheme's errors times the ratio of the coefficients. The divergence theorem on the island
+fixes it without them. With S the stiff side and W the weak one, and q = [∂u/∂n],
+
+    β_W ∫ q = ∫ flux − (1 − β_W/β_S) (∫ f over the island + ∫ β ∂u/∂n over its share of the walls).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components
+
+from piim.base.arrays import Array
+from piim.calculus.integrals import covering, supplies
+from piim.calculus.interpolation import outer, windows
+from piim.core import walls
+from piim.core.data import Data
+from piim.core.grid import Grid
+from piim.core.patches import Patches, gradient
+from piim.coupling.fits import slopes
+
+CONTRAST = 10  # up to this ratio the flux condition does well enough alone
+
+
+@dataclass(frozen=True)
+class Islands:
+    shores: csr_array  # 1 where a patch (column) borders an island (row)
+    moments: Array  # the weights of D's coefficients in the mean of q over the shore
+    target: Array  # what that mean has to be
+
+    @staticmethod
+    def find(data: Data, patches: Patches, plus: Array) -> Islands | None:
+        grid, weak, stiff = patches.grid, min(data.beta), data.beta[1] > data.beta[0]
+        if max(data.beta) <= CONTRAST * weak:
+            return None
+        labels, count = _label(data, grid, plus == stiff)
+        if not count:
+            return None
+        around = windows(grid, grid.position(patches.base), 3)
+        shore = labels.take(grid.flat(outer(around))).reshape(-1, len(patches)).max(axis=0)
+
+        target, area = np.zeros(count + 1), np.zeros(count + 1)
+        for points, terms, side in supplies(data, grid):
+            if side is not None:
+                points, terms = (
+                    points[:, side == stiff],
+                    terms[side == stiff] * (1 - weak / max(data.beta)),
+                )
+            node = tuple(np.rint(grid.position(points)).astype(int))
+            label, ashore = labels[node], plus[node] != stiff
+            label[ashore] = shore[patches.nearest(points[:, ashore])]
+            target -= _sums(label, terms, count + 1) / weak
+
+        moments = 0.0 * slopes(patches.base, patches.normal)
+        for _, (points, weights, _) in covering(data, grid, grid.whole):
+            patch, slope = patches.nearest(points), gradient(data, points)
+            normal = np.einsum(
+                "jin,in->jn", patches.frame[:, :, patch], slope / np.hypot.reduce(slope, axis=0)
+            )
+            spread = coo_array(
+                (weights / grid.h, (np.arange(len(patch)), patch)), shape=(len(patch), len(patches))
+            )
+            moments += slopes(patches.local(points, patch), np.nan_to_num(normal)) @ spread
+            area += np.bincount(shore[patch], weights, count + 1)
+
+        members = np.flatnonzero(area[1:]) + 1
+        area[area == 0] = np.inf
+        shores = csr_array(
+            (np.ones(len(shore)), (shore, np.arange(len(shore)))), shape=(count + 1, len(shore))
+        )
+        return Islands(shores[members], moments / area[shore], (target / area)[members])
+
+    def impose(self, residual: Array, polynomials: Array, whole: bool) -> Array:
+        """Put each island's condition in the place of the mean of the residual along its shore."""
+        condition = self.shores @ (self.moments * polynomials).sum(axis=0) - whole * self.target
+        return (
+            residual + (condition - self.shores @ residual / self.shores.sum(axis=1)) @ self.shores
+        )
+
+
+def _sums(label: Array, terms: Array, count: int) -> Array:
+    """The sum of the terms of each label. Pairwise, since the sums may cancel to 1/ratio."""
+    order = label.argsort(kind="stable")
+    present, starts = np.unique(label[order], return_index=True)
+    return np.bincount(present, np.add.reduceat(terms[order], starts), count)
+
+
+def _label(data: Data, grid: Grid, stiff: Array) -> tuple[Array, int]:
+    """Number the islands' nodes from 1 up, with 0 for all others, and count the islands."""
+    labels, count = ndimage.label(stiff, np.ones((3,) * grid.dimension))
+    links = [np.zeros((2, 1), int)]
+    for axis in np.flatnonzero(grid.periodic).tolist():
+        links.append(np.moveaxis(labels, axis, 0)[[0, -1]].reshape(2, -1))
+    for axis, end, _ in walls.of_kind(data, "value"):
+        links.append(np.outer([1, 0], labels[walls.layer(grid.whole, axis, end)]))
+    pairs = np.hstack(links)
+    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(count + 1, count + 1))
+    groups, group = connected_components(graph, directed=False)
+    return ((group - group[0]) % groups)[labels], groups - 1

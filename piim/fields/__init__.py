@@ -1,0 +1,1 @@
+"""Functions of the coordinates: series, polynomials, expression graphs and samples."""

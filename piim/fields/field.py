@@ -1,0 +1,151 @@
+"""A field: an expression compiled to a flat list of NumPy calls, for arrays and series alike."""
+
+from __future__ import annotations
+
+import copy
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError, place
+from piim.fields.expression import AXES, Expr, Function, walk
+from piim.fields.taylor import PIECEWISE_CONSTANT
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a field depends on besides the point."""
+
+    box: tuple[tuple[float, float], ...]
+    parameters: Mapping[str, float]
+    # Two hints for functions that are known by their values alone: the finest spacing of the grid
+    # in use, and a test for the points at which the field has to be defined (None for all).
+    spacing: float | None = None
+    region: Callable[..., Array] | None = None
+
+
+class Field:
+    """A function of the coordinates, with the name under which the user gave it.
+
+    `analytic` says that it has no branches and no sampled data. Its formula then continues it
+    smoothly past Γ and the walls, wherever that gives finite values.
+    """
+
+    def __init__(self, name: str, expression: Expr, context: Context) -> None:
+        self.name = name
+        self.context = context
+        slots: dict[tuple[Any, tuple[int, ...]], int] = {}  # equal subexpressions share a slot
+        slot_of: dict[int, int] = {}
+        for node in walk(expression):
+            args = tuple(slot_of[id(arg)] for arg in node.args)
+            key = node.op, tuple(sorted(args)) if node.op in (np.add, np.multiply) else args
+            slot_of[id(node)] = slots.setdefault(key, len(slots))
+        last_use = {arg: slot for (_, args), slot in slots.items() for arg in args}
+        self._start = tuple(None if args else op for op, args in slots)  # numbers and symbols
+        self._steps = tuple(
+            (slot, _callable(op), args, tuple({arg for arg in args if last_use[arg] == slot}))
+            for (op, args), slot in slots.items()
+            if args
+        )
+        varying: set[int] = set()  # a branch on the parameters alone is the same everywhere
+        for (op, args), slot in slots.items():
+            if op in tuple(AXES) or not varying.isdisjoint(args):
+                varying.add(slot)
+        self.analytic = not any(
+            isinstance(op, Function) or (op in _BRANCHES and slot in varying)
+            for (op, _), slot in slots.items()
+        )
+
+    def bind(self, **changes: Any) -> Field:
+        """The same compiled field in a changed context."""
+        other = copy.copy(self)
+        other.context = replace(self.context, **changes)
+        return other
+
+    @np.errstate(all="ignore")  # callers refuse a NaN where it matters, and only there
+    def __call__(self, *coordinates: Any) -> Any:
+        """Evaluate, unchecked. The result is broadcast only over the axes that the field uses."""
+        known: Any = {**self.context.parameters, **dict(zip(AXES, coordinates, strict=False))}
+        values: list[Any] = list(map(known.get, self._start, self._start))
+        for slot, op, args, spent in self._steps:
+            operands = map(values.__getitem__, args)
+            values[slot] = (
+                op(self.context, *operands) if isinstance(op, Function) else op(*operands)
+            )
+            for arg in spent:
+                values[arg] = None
+        return values[-1]
+
+    def at(self, points: Array | Sequence[Array], where: Array | bool = True) -> Array:
+        """Values in the full shape of the points. Those `where` they are needed must be finite."""
+        values, shape = self(*points), np.broadcast(*points).shape
+        if np.shape(values) != shape:
+            values = np.broadcast_to(values, shape)
+        self.require_finite(values, points, where)
+        return values
+
+    def require_finite(
+        self, values: Array, points: Array | Sequence[Array], where: Array | bool = True
+    ) -> None:
+        finite = np.isfinite(values)
+        if not finite.all() and (bad := ~finite & where).any():
+            first = np.unravel_index(bad.argmax(), bad.shape)
+            point = place(np.broadcast_to(axis, bad.shape)[first] for axis in points)
+            kind = "NaN" if np.isnan(values[first]) else "infinite"
+            raise ProblemError(f"{self.name}: is {kind} at {point}, where a finite value is needed")
+
+
+class Derived(Field):
+    """A field that piim derived. Its formula can be 0/0 where the user's was sound, as is the
+    Laplacian of cos r at r = 0. There it takes its limit, if it has one."""
+
+    def __call__(self, *coordinates: Any) -> Any:
+        values = super().__call__(*coordinates)
+        if not isinstance(values, np.ndarray) or not np.isnan(values).any():
+            return values
+        values, *axes = (a.copy() for a in np.broadcast_arrays(values, *coordinates))
+        holes = np.isnan(values)
+        step = np.ptp(self.context.box, axis=1) * np.array([0.6, 0.8, 0.5])[: len(axes)]
+        shifts = step[:, None, None] * np.array([[1e-7], [-1e-7], [2e-7], [1e-2]])
+        a, b, c, far = super().__call__(*(np.array([x[holes] for x in axes])[:, None] + shifts))
+        with np.errstate(all="ignore"):
+            settled = abs(a - b) + abs(a - c) <= 1e-3 * np.fmax(abs(far), abs(a)) + 1e-12
+            values[holes] = np.where(settled, (a + b) / 2, np.nan)
+        return values
+
+
+_BRANCHES = PIECEWISE_CONSTANT | {np.where, np.absolute, np.arctan2}
+
+# Python's operators reach a series sooner than NumPy's functions do. These two never raise.
+_OPERATORS = {np.add: operator.add, np.multiply: operator.mul}
+
+
+def _callable(op: Any) -> Any:
+    return partial(_as_number, op) if op in PIECEWISE_CONSTANT else _OPERATORS.get(op, op)
+
+
+def _as_number(step: np.ufunc, *args: Any) -> Any:
+    return step(*args) * 1.0
+
+
+Pair = tuple[Field, Field]  # minus, then plus, so that a node's side is an index
+
+
+def sided(pair: Pair, points: Array | Sequence[Array], plus: Array) -> Array:
+    """Each point's value from the field of its own side."""
+    values = np.empty(plus.shape)
+    for field, own in zip(pair, (~plus, plus), strict=True):
+        if own.any():
+            np.copyto(values, field.at(points, own), where=own)
+    return values
+
+
+def scattered(box: Sequence[tuple[float, float]]) -> Array:
+    """32 points (columns) that spread over a box and fall on no common line or grid."""
+    low, high = np.array(box).T[..., None]
+    return low + (high - low) * (np.outer(np.sqrt([2, 3, 5])[: len(box)], np.arange(1, 33)) % 1)

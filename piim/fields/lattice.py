@@ -1,0 +1,224 @@
+"""Values and derivatives of a field that is known on a lattice, by local interpolation.
+
+Near each point the field is the tensor polynomial through a window of nodes. The polynomial is
+local, so a kink or a pole outside the window does no harm. Windows stay in the box. One that
+straddles Γ serves only if the data are smooth across Γ, and else gives way to a narrower one that
+lies wholly on the field's own side.
+
+Positions `t` count the lattice's cells from its first node.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import distance_transform_cdt
+from scipy.sparse import csr_array
+
+from piim.base.arrays import Array
+from piim.base.work import blocks
+from piim.fields.polynomials import lagrange
+from piim.fields.taylor import Taylor, coefficients
+
+WIDTH = 10  # nodes along each axis of a centred window
+# The widths of one-sided windows, tried in turn. Extrapolation magnifies noise, so the first is no
+# wider than order 6 needs. The others are for where a side is too thin to hold it.
+NARROW = (7, 5, 3, 2)
+REACH = 3  # cells by which a one-sided window may miss its point
+PIECE = 96  # cells along each axis that scattered points fetch at a time
+
+
+@dataclass(frozen=True)
+class Lattice:
+    low: Array
+    step: Array
+    shape: Array
+    fetch: Callable[[list[Array]], Array]  # the values on the product of one index array per axis
+    region: Callable[..., Array] | None  # where those can be trusted, or None for everywhere
+
+    def on_mesh(self, mesh: Sequence[Array], orders: Sequence[int]) -> Array:
+        """One partial derivative on an open mesh, an axis at a time."""
+        t = [self._position(x.ravel(), axis) for axis, x in enumerate(mesh)]
+        piece = _Piece(self, t, any(orders))
+        out, starts = piece.values, piece.centred(piece.t, piece.width)
+        for axis, (start, width) in enumerate(zip(starts, piece.width, strict=True)):
+            rows = lagrange(piece.t[axis] - start, width, orders[axis], 0)[0].T
+            columns, ends = start[:, None] + np.arange(width), width * np.arange(len(start) + 1)
+            matrix = csr_array((rows.ravel(), columns.ravel(), ends), (len(start), len(out)))
+            matrix.eliminate_zeros()  # on a node, a NaN next to it must not count
+            out = (matrix @ out.reshape(len(out), -1)).T.reshape(*out.shape[1:], -1)
+        if piece.straddles is not None:
+            near = np.nonzero(piece.straddles[np.ix_(*starts)])
+            points = np.array([each[i] for each, i in zip(piece.t, near, strict=True)])
+            for some, start, width in piece.one_sided(points):
+                taylor = piece.taylor(points[:, some], start, width, orders, 0)
+                out[tuple(i[some] for i in near)] = taylor.ravel()
+        return out / np.prod(self.step ** np.array(orders))
+
+    def taylor(self, points: Array, orders: Sequence[int], degree: int) -> Array:
+        """The Taylor coefficients c[i, j, …, n] of one partial derivative about points[:, n].
+
+        Their unit of length is the lattice's step.
+        """
+        t = np.array([self._position(x, axis) for axis, x in enumerate(points)])
+        c = np.full((*[degree + 1] * len(t), t.shape[1]), np.nan)
+        keys = np.ravel_multi_index(tuple(t.astype(int) // PIECE), self.shape, mode="clip")
+        keys[~np.isfinite(points).all(axis=0)] = -1
+        for key in np.unique(keys[keys >= 0]):
+            members = np.flatnonzero(keys == key)
+            piece = _Piece(self, t[:, members], any(orders) or degree > 0)
+            for some, start, width in piece.windows():
+                here = np.array(piece.t)[:, some]
+                c[..., members[some]] = piece.taylor(here, start, width, orders, degree)
+        return c / np.prod(self.step ** np.array(orders))
+
+    def _position(self, x: Array, axis: int) -> Array:
+        t = np.nan_to_num((x - self.low[axis]) / self.step[axis]).clip(
+            -WIDTH, self.shape[axis] + WIDTH
+        )
+        grain = 4 * np.finfo(float).eps * (abs(self.low[axis]) / self.step[axis] + abs(t))
+        return np.where(abs(t - np.rint(t)) <= grain, np.rint(t), t)
+
+
+Windows = Iterator[
+    tuple[Array, Array, Array]
+]  # some points, their windows' first nodes, the widths
+
+
+class _Piece:
+    """The part of a lattice that some points' windows can reach, with positions of its own."""
+
+    def __init__(self, lattice: Lattice, t: Any, derivatives: bool) -> None:
+        margin = WIDTH // 2 if lattice.region is None else NARROW[0] + REACH
+        index = []
+        for each, size in zip(t, lattice.shape, strict=True):
+            first = np.clip(int(each.min()) - margin, 0, max(size - WIDTH, 0))
+            stop = min(max(int(each.max()) + margin + 1, WIDTH), size)
+            # Values on a wall come from that wall alone, so that periodic walls agree.
+            if not derivatives and each[0] in (0, size - 1) and not np.ptp(each):
+                first, stop = int(each[0]), int(each[0]) + 1
+            index.append(np.arange(first, stop))
+        self.derivatives = derivatives
+        self.t = [each - i[0] for each, i in zip(t, index, strict=True)]
+        self.values = lattice.fetch(index)
+        self.width = np.minimum(WIDTH, self.values.shape)
+        self.straddles: Array | None = None  # for each centred window, by its first node
+        if lattice.region is None:
+            return
+        # A node on Γ may hold either side's value, so a node is foreign unless the points a
+        # little before and after it, in a direction that no common Γ takes, are on the own side.
+        self.foreign = np.zeros(self.values.shape, bool)
+        for nudge in np.outer([-0.01, 0.01], [1, 0.618, 0.414][: len(t)] * (self.width > 1)):
+            ticks = zip(index, nudge, lattice.shape, lattice.step, lattice.low, strict=True)
+            mesh = np.ix_(*((i + d).clip(0, size - 1) * h + low for i, d, size, h, low in ticks))
+            self.foreign |= np.logical_not(lattice.region(*mesh))
+        if self.foreign.any():
+            self.straddles = _largest(self.foreign, self.width) & _largest(
+                ~self.foreign, self.width
+            )
+
+    def centred(self, t: Any, width: Array) -> list[Array]:
+        """The first node of the window around each point."""
+        return [
+            np.floor(each + 1 - w / 2).astype(int).clip(0, size - w)
+            for each, w, size in zip(t, width, self.values.shape, strict=True)
+        ]
+
+    def windows(self) -> Windows:
+        """A window for each of the piece's scattered points."""
+        t, start = np.array(self.t), np.array(self.centred(self.t, self.width))
+        left = np.ones(t.shape[1], bool)
+        if self.straddles is not None:
+            near = np.flatnonzero(self.straddles[tuple(start)])
+            for some, first, width in self.one_sided(t[:, near]):
+                left[near[some]] = False
+                yield near[some], first, width
+        yield np.flatnonzero(left), start[:, left], self.width
+
+    def one_sided(self, t: Array) -> Windows:
+        """The nearest window on the own side, for the points whose centred one is far rougher."""
+        node = np.rint(t).astype(int).clip(0, np.array(self.values.shape)[:, None] - 1)
+        known = (node == t).all(axis=0) & ~self.foreign[tuple(node)] & (not self.derivatives)
+        yield np.flatnonzero(known), node[:, known], np.ones_like(self.width)
+        left = np.flatnonzero(~known)
+        for size in NARROW:
+            width = np.minimum(size, self.width)
+            if not left.size or (spoilt := _largest(self.foreign, width)).all():
+                continue
+            nearest = distance_transform_cdt(spoilt, return_distances=False, return_indices=True)
+            start = nearest[:, *self.centred(t[:, left], width)]
+            miss = np.maximum(start - t[:, left], t[:, left] - start - width[:, None] + 1)
+            found = miss.max(axis=0) <= REACH
+            some, start, left = left[found], start[:, found], left[~found]
+            own, across = self._roughness(width, start, self.centred(t[:, some], self.width))
+            better = ~(across <= 10 * own)
+            yield some[better], start[:, better], width
+
+    def _roughness(self, width: Array, start: Array, centred: list[Array]) -> tuple[Array, Array]:
+        """The highest differences that the narrow windows hold, in them and in the centred ones."""
+        own = 1e-14 * abs(self.values[tuple(start)])  # below this, all is round-off
+        across = np.zeros(own.shape)
+        for axis in np.flatnonzero(width > 1):
+            order = np.diag(width - 1)[axis]
+            steps = abs(np.diff(self.values, order[axis], axis))
+            own = np.maximum(own, _largest(steps, width - order)[tuple(start)])
+            across = np.maximum(across, _largest(steps, self.width - order)[tuple(centred)])
+        return own, across
+
+    def taylor(
+        self, t: Array, start: Array, width: Array, orders: Sequence[int], degree: int
+    ) -> Array:
+        c = np.empty((t.shape[1], *[degree + 1] * len(t)))
+        windows = sliding_window_view(self.values, tuple(width))
+        for some in blocks(t.shape[1], 2**19 // int(width.prod())):
+            part = windows[tuple(start[:, some])]
+            offsets = t[:, some] - start[:, some]
+            for offset, size, order in zip(offsets, width, orders, strict=True):
+                matrices = lagrange(offset, size, order, degree).T.copy()
+                part = part.reshape(len(part), size, -1).swapaxes(1, 2) @ matrices
+            c[some] = part.reshape(c[some].shape)
+        return np.moveaxis(c, 0, -1)
+
+
+def _largest(values: Array, width: Array) -> Array:
+    """The maximum over each window, by its first node. Unlike SciPy's filter, it passes on NaN."""
+    for axis, size in enumerate(width):
+        layers, covered = np.moveaxis(values, axis, 0), 1
+        while shift := min(covered, size - covered):
+            layers, covered = np.maximum(layers[:-shift], layers[shift:]), covered + shift
+        values = np.moveaxis(layers, 0, axis)
+    return values
+
+
+def bases(*args: Any) -> list[Array]:
+    """The values at which series start, broadcast, with the rays of one point taken together."""
+    starts = np.broadcast_arrays(*(a.c[0] if isinstance(a, Taylor) else a for a in args))
+    shared = starts[0].ndim > 1 and all((each == each[:1]).all() for each in starts)
+    return [each[:1] if shared else each for each in starts]
+
+
+def compose(c: Array, args: Sequence[Any], units: Sequence[Array] | Array) -> Taylor:
+    """Σ c[i, j, …] δ₁ⁱ δ₂ʲ …, where δ is an argument less its first term, over its unit."""
+    degree, shape = len(c) - 1, next(a.c.shape[1:] for a in args if isinstance(a, Taylor))
+    steps = [
+        a.c / unit if isinstance(a, Taylor) else np.zeros((1, *shape))
+        for a, unit in zip(args, units, strict=True)
+    ]
+    for step in steps:
+        step[0] = 0
+
+    def horner(c: Array, steps: list[Array], degree: int) -> Any:
+        if not steps or not degree:
+            return np.broadcast_to(c[(0,) * len(steps)], shape)
+        total = horner(c[degree], steps[1:], 0)
+        for k in reversed(range(degree)):  # δᵏ multiplies this term, so it needs k degrees less
+            if isinstance(total, Taylor):
+                total = Taylor(total.c, degree - k)
+            total = Taylor(steps[0], degree - k) * total + horner(c[k], steps[1:], degree - k)
+        return total
+
+    return Taylor(coefficients(horner(c, steps, degree), degree, shape), degree)

@@ -1,0 +1,198 @@
+"""Fields known by their values alone: arrays of samples, and callables that resist tracing.
+
+Both give their values on a `Lattice`, and their derivatives are those of its interpolant. The
+lattice for derivatives has about two steps to a cell of the grid. A finer one would magnify
+round-off, since the solver uses derivatives up to the seventh across a whole cell.
+"""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError, place
+from piim.fields.expression import COORDINATES, Expr, Function, apply
+from piim.fields.field import Context, scattered
+from piim.fields.lattice import WIDTH, Lattice, bases, compose
+from piim.fields.taylor import Taylor
+
+
+class Sampled:
+    """A field given on a uniform grid of nodes that spans the domain, walls included.
+
+    `values[i, j]` belongs to (xᵢ, yⱼ), as in `solution.u`. Any resolution will do. A field of one
+    side may hold anything, NaN too, on the other side.
+    """
+
+    def __init__(self, values: ArrayLike) -> None:
+        self._values = real_array("Sampled", values)
+        if self._values.ndim not in (2, 3) or min(self._values.shape) < 2:
+            raise ProblemError(
+                "Sampled: needs an array with 2 or 3 axes and at least 2 nodes along each, "
+                f"not one of shape {self._values.shape}"
+            )
+        if not np.isfinite(self._values).any():
+            raise ProblemError("Sampled: none of the values is finite")
+
+    def __repr__(self) -> str:
+        return f"<Sampled: {' × '.join(map(str, self._values.shape))} nodes>"
+
+    def _expression(self, name: str, dimension: int) -> Expr:
+        if self._values.ndim != dimension:
+            raise ProblemError(
+                f"{name}: the samples have {self._values.ndim} axes, but the domain has {dimension}"
+            )
+        return apply(_Derivative(self, (0,) * dimension), *COORDINATES[:dimension])
+
+    def _lattice(self, context: Context, spacing: float | None = None) -> Lattice:
+        """All samples, or as few as leave two steps to this spacing at most."""
+        low, high = np.array(context.box).T
+        cells = np.array(self._values.shape) - 1
+        step = (high - low) / cells
+        stride = np.minimum(np.ceil((spacing or 0) / step / 2 - 1e-6), cells // WIDTH)
+        stride = stride.clip(1).astype(int)
+
+        def fetch(index: list[Array]) -> Array:
+            ranges = zip(index, stride, strict=True)
+            return self._values[tuple(slice(i[0] * k, i[-1] * k + 1, k) for i, k in ranges)]
+
+        return Lattice(low, step * stride, cells // stride + 1, fetch, context.region)
+
+    def _at(self, context: Context, *coordinates: Array) -> Array:
+        return _interpolate(self._lattice(context), coordinates, (0,) * len(coordinates))
+
+
+def opaque(name: str, function: Callable[..., Any], box: Sequence[tuple[float, float]]) -> Expr:
+    """The field of a callable that takes numbers or arrays, but neither symbols nor series."""
+    source = _Opaque(name, function, scattered(box))
+    return apply(_Derivative(source, (0,) * len(box)), *COORDINATES[: len(box)])
+
+
+class _Opaque:
+    """A callable, with its values at some probes, each taken alone when the problem was built.
+
+    Every later call must give them again. That exposes a function of numbers that mixes the points
+    of an array, as a norm does, and one that reads a variable which has changed since.
+    """
+
+    def __init__(self, name: str, function: Callable[..., Any], probes: Array) -> None:
+        self.name, self.function = name, function
+        with np.errstate(all="ignore"):
+            self.takes_arrays = self._at_once(probes) is not None
+            known = self._one_by_one(probes)
+        self.probes, self.known = probes[:, np.isfinite(known)], known[np.isfinite(known)]
+
+    def __call__(self, *coordinates: Any) -> Array:
+        """The values, from one call on flat arrays if the function allows it."""
+        points = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+        flat, count = points.reshape(len(points), -1), len(self.known)
+        values = self._at_once(np.hstack([self.probes, flat]))
+        if values is not None and self._as_known(values[:count]).all():
+            return values[count:].reshape(points.shape[1:])
+        if not (same := self._as_known(self._one_by_one(self.probes))).all():
+            raise ProblemError(
+                f"{self.name}: the function's value at {place(self.probes[:, same.argmin()])} has "
+                "changed since the problem was built. If it reads a variable that changes, bind "
+                "that, as in lambda x, y, R=R: …"
+            )
+        return self._one_by_one(flat).reshape(points.shape[1:])
+
+    def _as_known(self, values: Array) -> Array:
+        """The slack allows for a function in single precision."""
+        return abs(values - self.known) <= 1e-6 * abs(self.known).max(initial=0)
+
+    def _at_once(self, points: Array) -> Array | None:
+        try:
+            values = self.function(*points.copy())
+            whole = np.shape(values) == points.shape[1:]
+        except Exception:
+            return None
+        return real_array(self.name, values) if whole else None
+
+    def _one_by_one(self, points: Array) -> Array:
+        """Where `math` raises, NumPy would have given NaN."""
+        values, failures = [], 0
+        for point in points.T.tolist():
+            try:
+                arguments = np.array(point)[:, None] if self.takes_arrays else point
+                value = np.asarray(self.function(*arguments)).item()
+            except Exception as error:
+                value = np.nan
+                failures += "math domain" not in str(error)
+                numerical = isinstance(error, ValueError | ArithmeticError)
+                if not numerical or failures == points.shape[1]:
+                    raise ProblemError(
+                        f"{self.name}: the function must give one real number at {place(point)}, "
+                        f"but there was a {type(error).__name__}: {error}"
+                    ) from error
+            values.append(np.nan if isinstance(value, complex) else value)
+        return real_array(self.name, values)
+
+    def _lattice(self, context: Context, spacing: float | None) -> Lattice:
+        low, high = np.array(context.box).T
+        cells = np.rint(2 * (high - low) / (spacing or min(high - low) / 64)).clip(WIDTH)
+
+        def fetch(index: list[Array]) -> Array:
+            ticks = zip(index, cells, low, high, strict=True)
+            return self(*np.ix_(*(np.minimum(a + (b - a) * (i / n), b) for i, n, a, b in ticks)))
+
+        return Lattice(low, (high - low) / cells, cells.astype(int) + 1, fetch, context.region)
+
+    def _at(self, context: Context, *coordinates: Array) -> Array:
+        return self(*coordinates)
+
+
+@dataclass(frozen=True)
+class _Derivative(Function):
+    """A partial derivative of such a field. Orders of zero give the field itself."""
+
+    source: Sampled | _Opaque
+    orders: tuple[int, ...]
+
+    def __call__(self, context: Context, *args: Any) -> Any:
+        degrees = [arg.degree for arg in args if isinstance(arg, Taylor)]
+        if not degrees and not any(self.orders):
+            return self.source._at(context, *args)
+        lattice = self.source._lattice(context, context.spacing)
+        if not degrees:
+            return _interpolate(lattice, args, self.orders)
+        points = np.array(bases(*args))
+        c = lattice.taylor(points.reshape(len(args), -1), self.orders, min(degrees))
+        series = compose(c.reshape(*c.shape[:-1], *points.shape[1:]), args, lattice.step)
+        if not any(self.orders):  # a series starts at the field's very value, unless it is spoilt
+            series.c[0] = self.source._at(context, *points) + 0 * series.c[0]
+        return series
+
+    def partial(self, node: Expr, index: int) -> Expr:
+        orders = tuple(order + (axis == index) for axis, order in enumerate(self.orders))
+        return apply(_Derivative(self.source, orders), *node.args)
+
+
+def _interpolate(lattice: Lattice, coordinates: tuple[Any, ...], orders: tuple[int, ...]) -> Array:
+    shape = np.broadcast(*coordinates).shape
+    if len(shape) == len(coordinates) and all(
+        np.ndim(x) == len(shape) and np.size(x) == x.shape[axis] > 0
+        for axis, x in enumerate(coordinates)
+    ):
+        return lattice.on_mesh(coordinates, orders)
+    points = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+    return lattice.taylor(points.reshape(len(points), -1), orders, 0).reshape(shape)
+
+
+def real_array(name: str, values: Any) -> Array:
+    """A read-only copy in floats, with NaN for masked entries."""
+    try:
+        array = np.ma.filled(np.ma.asarray(values).astype(float, casting="same_kind"), np.nan)
+    except (TypeError, ValueError):
+        raise ProblemError(
+            f"{name}: needs real numbers in a regular array, not {reprlib.repr(values)}"
+        ) from None
+    array = np.asarray(array)
+    array.flags.writeable = False
+    return array

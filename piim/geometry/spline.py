@@ -1,0 +1,103 @@
+"""Closed curves that are known by points alone, as periodic splines in a parameter on [0, 2π]."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.fields.expression import Expr, Function, apply
+from piim.fields.field import Context
+from piim.fields.lattice import bases, compose
+from piim.fields.polynomials import lagrange
+from piim.fields.taylor import Taylor
+
+DEGREE = 7
+TURN = 2 * np.pi
+WING = 5  # values on either side of a point, from which a series is found
+
+
+@dataclass(frozen=True)
+class Spline(Function):
+    """A derivative of one coordinate of such a curve."""
+
+    pieces: Any  # SciPy's PPoly
+    speeds: Array = field(compare=False)  # of the whole curve along each piece, roughly
+    order: int = 0
+
+    @staticmethod
+    def through(knots: Array, values: Array, speeds: Array, degree: int = DEGREE) -> Spline:
+        return Spline(_periodic(knots, values, degree), speeds)
+
+    def __call__(self, context: Context, *args: Any) -> Any:
+        series = isinstance(args[0], Taylor)
+        if not series and not (self.order and context.spacing):
+            return self.pieces(args[0], self.order)
+        # Where points are much closer than the grid's nodes, the spline's own derivatives magnify
+        # their last digits. Differences in steps of one cell do not.
+        s, degree = (bases(*args)[0], args[0].degree) if series else (args[0], 0)
+        speed = self.speeds[np.searchsorted(self.pieces.x[1:-1], s)]
+        step = np.minimum((context.spacing or np.inf) / speed, TURN / 50)
+        values = self.pieces(s + np.multiply.outer(np.arange(-WING, WING + 1), step))
+        c = np.tensordot(_differences(self.order, degree), values - values[WING], 1)
+        c[0] += 0 if self.order else values[WING]
+        c /= step**self.order
+        return compose(c, args, [step]) if series else c[0]
+
+    def partial(self, node: Expr, index: int) -> Expr:
+        return apply(replace(self, order=self.order + 1), *node.args)
+
+
+@cache
+def _differences(order: int, degree: int) -> Array:
+    return lagrange(np.array([WING]), 2 * WING + 1, order, degree)[..., 0]
+
+
+def fractions(lengths: Array) -> Array:
+    """Parameters from 0 to 2π whose steps are in proportion to these lengths."""
+    total = np.append(0, np.cumsum(lengths))
+    return total / total[-1] * TURN
+
+
+def parametrise(loop: Array) -> tuple[Array, int]:
+    """The knots and the degree that suit a loop of points, whose last row repeats the first.
+
+    A spline is only as accurate as the curve is smooth in its parameter. Chord length is rough
+    if the points are uneven, which leaves order 4. So the count of points is tried too, and arc
+    length, which is found by iteration. The judge is the distance from the spline two degrees
+    lower. By that measure a cubic wins where the points are so uneven that degree 7 swings wide.
+    """
+    loop = loop - loop.mean(axis=0)
+    chords = fractions(np.hypot(*np.diff(loop, axis=0).T))
+    nodes, shares = np.polynomial.legendre.leggauss(6)
+    trials = []
+
+    def judge(knots: Array, degree: int) -> Array:
+        """Note the trial, and return the lengths of its arcs."""
+        high, low = (_periodic(knots, loop, k) for k in (degree, degree - 2))
+        s = knots[:-1, None] + np.diff(knots)[:, None] * (nodes + 1) / 2
+        trials.append((abs(high(s) - low(s)).max(), knots, degree))
+        return np.linalg.norm(high(s, 1), axis=-1) @ shares * np.diff(knots)
+
+    judge(np.linspace(0, TURN, len(loop)), DEGREE)
+    judge(chords, 3)
+    knots = chords
+    for _ in range(8):
+        knots = fractions(judge(knots, DEGREE))
+        if not np.diff(knots).min() > 1e-13:
+            break
+    return min(trials, key=lambda trial: trial[0])[1:]
+
+
+def _periodic(knots: Array, values: Array, degree: int) -> Any:
+    """The periodic spline through values whose last repeats the first."""
+    from scipy.interpolate import PPoly, make_interp_spline
+
+    spline = make_interp_spline(knots, values, degree, bc_type="periodic")
+    # As plain polynomials, the pieces are several times quicker to look up and to evaluate.
+    c = [spline(knots[:-1], k) / math.factorial(k) for k in range(degree, -1, -1)]
+    return PPoly(c, knots, extrapolate="periodic")

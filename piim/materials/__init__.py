@@ -1,1 +1,0 @@
-"""Two materials: an iteration around the fast solve. `iteration` has the equation."""

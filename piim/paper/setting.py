@@ -1,0 +1,97 @@
+"""A problem in the paper's terms, and the one door from `paper` to the solver.
+
+−Δu = f± in Ω±,    [u] = g₁ and [∇u·n] = g on Γ = {ψ = 0},    u = g₀ on the walls
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError, warn
+from piim.checks import hidden
+from piim.core import patches, poisson, walls
+from piim.core.data import Data
+from piim.core.grid import Grid
+from piim.fields.field import Field, Pair
+from piim.inputs.problem import Problem
+from piim.solving.single import data_of
+from piim.solving.solution import Solution
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Pairs hold the field of Ω⁻, then that of Ω⁺. Points are columns, as in points[:, n]."""
+
+    box: tuple[tuple[float, float], ...]
+    level: Field | None  # ψ
+    source: Pair  # f
+    jump: Field  # g₁
+    flux: Field  # g
+    boundary: tuple[tuple[Pair | None, Pair | None], ...]  # g₀ on each axis's low and high wall
+    exact: Pair | None
+    data: Data
+
+    @staticmethod
+    def of(given: Problem | Solution) -> Setting:
+        """The setting of a problem, or of the problem behind a solution."""
+        d = given._data if isinstance(given, Solution) else data_of(given)
+        return Setting.from_data(d)
+
+    @staticmethod
+    def from_data(d: Data) -> Setting:
+        return Setting(d.box, d.level, d.source, d.jump, d.flux, d.walls, d.exact, d)
+
+    def require_papers_problem(self) -> None:
+        """Refuse what `piim.solve` takes and the paper does not."""
+        d = self.data
+        for name, met, need in (
+            ("domain", len(d.box) == 2, "two dimensions"),
+            ("walls", set(d.kinds) == {("value", "value")}, "values on all walls"),
+            ("coefficient", d.beta == (1, 1), "a coefficient of 1 on both sides"),
+        ):
+            if not met:
+                raise ProblemError(f"{name}: the paper's scheme needs {need}; use piim.solve")
+
+    def grid(self, n: Any) -> Grid:
+        return Grid.build(self.data, n)
+
+    def plus(self, *coordinates: Array) -> Any:
+        """Whether points lie in Ω⁺."""
+        return self.data.plus(*coordinates)
+
+    def gradient(self, points: Array) -> Array:
+        """∇ψ."""
+        return patches.gradient(self.data, points)
+
+    def roots(self, minus: Array, plus: Array) -> Array:
+        """How far along each segment, from its end in Ω⁻ to its end in Ω⁺, Γ lies."""
+        return patches.roots(self.data, minus, plus)
+
+    def crossings(self, grid: Grid, plus: Array) -> Array:
+        """The points where Γ crosses the edges of a grid whose nodes have the sides `plus`."""
+        return patches.crossings(self.data, grid, plus)
+
+
+def solve_scheme(
+    problem: Problem,
+    n: Any,
+    scheme: Callable[[Setting, Grid, Array], Array],
+    inverse: Callable[[Grid, Array], None] = poisson.solve,
+) -> Solution:
+    """Solve L u = scheme(setting, grid, plus), which gives b at the interior nodes.
+
+    `inverse(grid, b)` replaces b by u at those nodes. The default is the fast solve.
+    """
+    grid = Grid.build(data_of(problem), n)
+    data = problem._data.on_grid(float(grid.spacing.min()))
+    u = patches.heights(data, grid)
+    plus = u >= 0
+    warn(hidden.doubts(data, grid, plus, u))
+    patches.Patches.find(data, grid, plus)  # refuses a ψ that gives Γ no normal
+    u[grid.unknown] = scheme(Setting.from_data(data), grid, plus)
+    walls.fill(data, grid, plus, u)
+    inverse(grid, u)
+    return Solution(data, grid, u, plus, 1)

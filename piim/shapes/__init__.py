@@ -1,1 +1,0 @@
-"""Curves, samples and opaque callables, each as a node of an expression graph."""
