@@ -78,7 +78,9 @@ def against_peers(name: str) -> Iterator[Row]:
     times: dict[str, list[float]] = {method: [] for method in (*METHODS, "piim")}
     for _ in range(12):
         for method, (solve, settings) in METHODS.items():
-            times[method].append(solve(name, **settings[name][2])[0])  # its best for the goal
+            seconds, error = solve(name, **settings[name][2])  # its best for the goal
+            assert error <= GOAL, f"{method} reaches only {error:.2e} on {name}"
+            times[method].append(seconds)
         times["piim"] += repeat(run, number=1, repeat=20)
     for method, target in ("CutFEM", 100), ("fitted FEM", 5):
         for label, pick in ("least", min), ("median", median):

@@ -15,7 +15,7 @@ from piim.core.data import Data
 from piim.core.grid import Block, Grid, ranges
 from piim.core.jumps import Jumps
 from piim.fields.field import Pair, sided
-from piim.fields.polynomials import lagrange
+from piim.fields.lagrange import lagrange
 
 
 def covering(data: Data, grid: Grid, block: Block, order: int = 8) -> Iterator[tuple[Rule, Rule]]:

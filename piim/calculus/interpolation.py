@@ -4,35 +4,22 @@ Nodes across Γ are first turned, with D, into values of the point's own side. T
 a smooth function, so Lagrange interpolation keeps its order up to Γ. At a wall it shifts inward.
 """
 
-from functools import reduce
-
 import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.work import blocks
 from piim.core.grid import Grid
 from piim.core.jumps import Jumps, passage
-from piim.fields.polynomials import lagrange
+from piim.fields.lagrange import interpolant, window
+from piim.fields.lagrange import outer as outer
 
 WIDTH = 8
 
 
 def windows(grid: Grid, position: Array, width: int) -> list[Array]:
     """For each axis, index[k, n] of the nodes around position[:, n], which is counted in cells."""
-    result = []
-    for t, n, periodic in zip(position, grid.cells, grid.periodic, strict=True):
-        size = width if periodic else min(width, n + 1)
-        first = np.floor(t + 1 - size / 2).astype(int)
-        result.append(
-            np.arange(size)[:, None] + (first if periodic else first.clip(0, n + 1 - size))
-        )
-    return result
-
-
-def outer(index: list[Array]) -> tuple[Array, ...]:
-    """The windows' indices, shaped to broadcast to [k₁, …, k_d, n]."""
-    axes = set(range(len(index)))
-    return tuple(np.expand_dims(i, tuple(axes - {axis})) for axis, i in enumerate(index))
+    sizes = np.where(grid.periodic, np.inf, np.add(grid.cells, 1))
+    return [window(t, width, size) for t, size in zip(position, sizes, strict=True)]
 
 
 def interpolate(
@@ -40,8 +27,7 @@ def interpolate(
 ) -> Array:
     """One row of values, or one for each component of the gradient, on the given sides."""
     grid = jumps.patches.grid
-    derivatives = list(range(grid.dimension)) if gradient else [None]
-    result = np.empty((len(derivatives), points.shape[1]))
+    result = np.empty((grid.dimension if gradient else 1, points.shape[1]))
     for some in blocks(points.shape[1], 2**20 // WIDTH**grid.dimension):
         position = grid.position(points[:, some])
         index = windows(grid, position, WIDTH)
@@ -54,13 +40,9 @@ def interpolate(
             values[..., near] += _crossing(
                 jumps, plus, nodes[..., near], points[:, some][:, near], side[some][near]
             )
-        weights = [lagrange(t - i[0], len(i), 0, 1) for t, i in zip(position, index, strict=True)]
-        for row, derivative in zip(result, derivatives, strict=True):
-            factors = [
-                w[1] / grid.spacing[axis] if axis == derivative else w[0]
-                for axis, w in enumerate(weights)
-            ]
-            row[some] = reduce(lambda v, w: np.einsum("k...n,kn->...n", v, w), factors, values)
+        t = position - [i[0] for i in index]
+        c = interpolant(np.moveaxis(values, -1, 0), t, [0] * len(t), int(gradient))
+        result[:, some] = (c[*np.eye(len(t), dtype=int)].T / grid.spacing).T if gradient else c.flat
     return result
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from piim.fields.taylor import DERIVATIVES, PIECEWISE_CONSTANT
+from piim.fields.taylor import DERIVATIVES, PIECEWISE_CONSTANT, whole_power
 
 AXES = "xyz"
 
@@ -78,6 +78,7 @@ X, Y, Z = COORDINATES = tuple(Expr(name) for name in AXES)
 
 
 def wrap(item: Any) -> Expr:
+    """A graph as it is, or a real number as a graph."""
     if isinstance(item, Expr):
         return item
     if isinstance(item, np.ndarray | np.generic) and item.ndim == 0:
@@ -119,13 +120,8 @@ def _simplify(op: Any, a: Expr, b: Expr) -> Expr | None:
         return apply(np.negative, b)
     elif op is np.divide and (a.number == 0 or b.number == 1):
         return a
-    elif (
-        op is np.power and (p := b.number) is not None and p in range(17)
-    ):  # products are far cheaper than pow
-        if p < 2:
-            return a if p else Expr(1.0)
-        half = apply(op, a, p // 2)
-        return wrap(half * half * a if p % 2 else half * half)
+    elif op is np.power and (p := b.number) is not None and p in range(17):
+        return wrap(whole_power(a, p))  # products are far cheaper than pow
     return None
 
 

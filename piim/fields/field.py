@@ -41,10 +41,13 @@ class Field:
         self.context = context
         slots: dict[tuple[Any, tuple[int, ...]], int] = {}  # equal subexpressions share a slot
         slot_of: dict[int, int] = {}
+        varying: set[int] = set()  # a branch on the parameters alone is the same everywhere
         for node in walk(expression):
             args = tuple(slot_of[id(arg)] for arg in node.args)
             key = node.op, tuple(sorted(args)) if node.op in (np.add, np.multiply) else args
             slot_of[id(node)] = slots.setdefault(key, len(slots))
+            if node.op in tuple(AXES) or not varying.isdisjoint(args):
+                varying.add(slots[key])
         last_use = {arg: slot for (_, args), slot in slots.items() for arg in args}
         self._start = tuple(None if args else op for op, args in slots)  # numbers and symbols
         self._steps = tuple(
@@ -52,10 +55,6 @@ class Field:
             for (op, args), slot in slots.items()
             if args
         )
-        varying: set[int] = set()  # a branch on the parameters alone is the same everywhere
-        for (op, args), slot in slots.items():
-            if op in tuple(AXES) or not varying.isdisjoint(args):
-                varying.add(slot)
         self.analytic = not any(
             isinstance(op, Function) or (op in _BRANCHES and slot in varying)
             for (op, _), slot in slots.items()
@@ -72,12 +71,12 @@ class Field:
         """Evaluate, unchecked. The result is broadcast only over the axes that the field uses."""
         known: Any = {**self.context.parameters, **dict(zip(AXES, coordinates, strict=False))}
         values: list[Any] = list(map(known.get, self._start, self._start))
-        for slot, op, args, spent in self._steps:
+        for slot, op, args, dead in self._steps:
             operands = map(values.__getitem__, args)
             values[slot] = (
                 op(self.context, *operands) if isinstance(op, Function) else op(*operands)
             )
-            for arg in spent:
+            for arg in dead:
                 values[arg] = None
         return values[-1]
 
@@ -109,13 +108,13 @@ class Derived(Field):
         if not isinstance(values, np.ndarray) or not np.isnan(values).any():
             return values
         values, *axes = (a.copy() for a in np.broadcast_arrays(values, *coordinates))
-        holes = np.isnan(values)
+        undefined = np.isnan(values)
         step = np.ptp(self.context.box, axis=1) * np.array([0.6, 0.8, 0.5])[: len(axes)]
         shifts = step[:, None, None] * np.array([[1e-7], [-1e-7], [2e-7], [1e-2]])
-        a, b, c, far = super().__call__(*(np.array([x[holes] for x in axes])[:, None] + shifts))
+        a, b, c, far = super().__call__(*(np.array([x[undefined] for x in axes])[:, None] + shifts))
         with np.errstate(all="ignore"):
-            settled = abs(a - b) + abs(a - c) <= 1e-3 * np.fmax(abs(far), abs(a)) + 1e-12
-            values[holes] = np.where(settled, (a + b) / 2, np.nan)
+            converged = abs(a - b) + abs(a - c) <= 1e-3 * np.fmax(abs(far), abs(a)) + 1e-12
+            values[undefined] = np.where(converged, (a + b) / 2, np.nan)
         return values
 
 

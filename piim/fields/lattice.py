@@ -21,8 +21,7 @@ from scipy.sparse import csr_array
 
 from piim.base.arrays import Array
 from piim.base.work import blocks
-from piim.fields.polynomials import lagrange
-from piim.fields.taylor import Taylor, coefficients
+from piim.fields.lagrange import first_node, interpolant, lagrange
 
 WIDTH = 10  # nodes along each axis of a centred window
 # The widths of one-sided windows, tried in turn. Extrapolation magnifies noise, so the first is no
@@ -34,6 +33,8 @@ PIECE = 96  # cells along each axis that scattered points fetch at a time
 
 @dataclass(frozen=True)
 class Lattice:
+    """`shape` nodes along each axis, `step` apart, the first at `low`."""
+
     low: Array
     step: Array
     shape: Array
@@ -77,16 +78,14 @@ class Lattice:
         return c / np.prod(self.step ** np.array(orders))
 
     def _position(self, x: Array, axis: int) -> Array:
-        t = np.nan_to_num((x - self.low[axis]) / self.step[axis]).clip(
-            -WIDTH, self.shape[axis] + WIDTH
-        )
-        grain = 4 * np.finfo(float).eps * (abs(self.low[axis]) / self.step[axis] + abs(t))
-        return np.where(abs(t - np.rint(t)) <= grain, np.rint(t), t)
+        t = np.nan_to_num((x - self.low[axis]) / self.step[axis])
+        t = t.clip(-WIDTH, self.shape[axis] + WIDTH)
+        round_off = 4 * np.finfo(float).eps * (abs(self.low[axis]) / self.step[axis] + abs(t))
+        return np.where(abs(t - np.rint(t)) <= round_off, np.rint(t), t)
 
 
-Windows = Iterator[
-    tuple[Array, Array, Array]
-]  # some points, their windows' first nodes, the widths
+# Groups of points: their indices, their windows' first nodes [axis, n], and the widths [axis].
+Windows = Iterator[tuple[Array, Array, Array]]
 
 
 class _Piece:
@@ -117,16 +116,13 @@ class _Piece:
             mesh = np.ix_(*((i + d).clip(0, size - 1) * h + low for i, d, size, h, low in ticks))
             self.foreign |= np.logical_not(lattice.region(*mesh))
         if self.foreign.any():
-            self.straddles = _largest(self.foreign, self.width) & _largest(
+            self.straddles = _window_max(self.foreign, self.width) & _window_max(
                 ~self.foreign, self.width
             )
 
     def centred(self, t: Any, width: Array) -> list[Array]:
         """The first node of the window around each point."""
-        return [
-            np.floor(each + 1 - w / 2).astype(int).clip(0, size - w)
-            for each, w, size in zip(t, width, self.values.shape, strict=True)
-        ]
+        return list(map(first_node, t, width, self.values.shape))
 
     def windows(self) -> Windows:
         """A window for each of the piece's scattered points."""
@@ -147,44 +143,41 @@ class _Piece:
         left = np.flatnonzero(~known)
         for size in NARROW:
             width = np.minimum(size, self.width)
-            if not left.size or (spoilt := _largest(self.foreign, width)).all():
+            if not left.size or (blocked := _window_max(self.foreign, width)).all():
                 continue
-            nearest = distance_transform_cdt(spoilt, return_distances=False, return_indices=True)
+            nearest = distance_transform_cdt(blocked, return_distances=False, return_indices=True)
             start = nearest[:, *self.centred(t[:, left], width)]
             miss = np.maximum(start - t[:, left], t[:, left] - start - width[:, None] + 1)
             found = miss.max(axis=0) <= REACH
             some, start, left = left[found], start[:, found], left[~found]
-            own, across = self._roughness(width, start, self.centred(t[:, some], self.width))
+            own, across = self._differences(width, start, self.centred(t[:, some], self.width))
             better = ~(across <= 10 * own)
             yield some[better], start[:, better], width
 
-    def _roughness(self, width: Array, start: Array, centred: list[Array]) -> tuple[Array, Array]:
-        """The highest differences that the narrow windows hold, in them and in the centred ones."""
+    def _differences(self, width: Array, start: Array, centred: list[Array]) -> tuple[Array, Array]:
+        """The largest differences of order width − 1 in the narrow and in the centred windows."""
         own = 1e-14 * abs(self.values[tuple(start)])  # below this, all is round-off
         across = np.zeros(own.shape)
         for axis in np.flatnonzero(width > 1):
             order = np.diag(width - 1)[axis]
             steps = abs(np.diff(self.values, order[axis], axis))
-            own = np.maximum(own, _largest(steps, width - order)[tuple(start)])
-            across = np.maximum(across, _largest(steps, self.width - order)[tuple(centred)])
+            own = np.maximum(own, _window_max(steps, width - order)[tuple(start)])
+            across = np.maximum(across, _window_max(steps, self.width - order)[tuple(centred)])
         return own, across
 
     def taylor(
         self, t: Array, start: Array, width: Array, orders: Sequence[int], degree: int
     ) -> Array:
-        c = np.empty((t.shape[1], *[degree + 1] * len(t)))
+        """c[i, j, …, n] about t[:, n], from the windows that begin at start[:, n]."""
+        c = np.empty((*[degree + 1] * len(t), t.shape[1]))
         windows = sliding_window_view(self.values, tuple(width))
         for some in blocks(t.shape[1], 2**19 // int(width.prod())):
-            part = windows[tuple(start[:, some])]
-            offsets = t[:, some] - start[:, some]
-            for offset, size, order in zip(offsets, width, orders, strict=True):
-                matrices = lagrange(offset, size, order, degree).T.copy()
-                part = part.reshape(len(part), size, -1).swapaxes(1, 2) @ matrices
-            c[some] = part.reshape(c[some].shape)
-        return np.moveaxis(c, 0, -1)
+            first = start[:, some]
+            c[..., some] = interpolant(windows[*first], t[:, some] - first, orders, degree)
+        return c
 
 
-def _largest(values: Array, width: Array) -> Array:
+def _window_max(values: Array, width: Array) -> Array:
     """The maximum over each window, by its first node. Unlike SciPy's filter, it passes on NaN."""
     for axis, size in enumerate(width):
         layers, covered = np.moveaxis(values, axis, 0), 1
@@ -192,33 +185,3 @@ def _largest(values: Array, width: Array) -> Array:
             layers, covered = np.maximum(layers[:-shift], layers[shift:]), covered + shift
         values = np.moveaxis(layers, 0, axis)
     return values
-
-
-def bases(*args: Any) -> list[Array]:
-    """The values at which series start, broadcast, with the rays of one point taken together."""
-    starts = np.broadcast_arrays(*(a.c[0] if isinstance(a, Taylor) else a for a in args))
-    shared = starts[0].ndim > 1 and all((each == each[:1]).all() for each in starts)
-    return [each[:1] if shared else each for each in starts]
-
-
-def compose(c: Array, args: Sequence[Any], units: Sequence[Array] | Array) -> Taylor:
-    """Σ c[i, j, …] δ₁ⁱ δ₂ʲ …, where δ is an argument less its first term, over its unit."""
-    degree, shape = len(c) - 1, next(a.c.shape[1:] for a in args if isinstance(a, Taylor))
-    steps = [
-        a.c / unit if isinstance(a, Taylor) else np.zeros((1, *shape))
-        for a, unit in zip(args, units, strict=True)
-    ]
-    for step in steps:
-        step[0] = 0
-
-    def horner(c: Array, steps: list[Array], degree: int) -> Any:
-        if not steps or not degree:
-            return np.broadcast_to(c[(0,) * len(steps)], shape)
-        total = horner(c[degree], steps[1:], 0)
-        for k in reversed(range(degree)):  # δᵏ multiplies this term, so it needs k degrees less
-            if isinstance(total, Taylor):
-                total = Taylor(total.c, degree - k)
-            total = Taylor(steps[0], degree - k) * total + horner(c[k], steps[1:], degree - k)
-        return total
-
-    return Taylor(coefficients(horner(c, steps, degree), degree, shape), degree)

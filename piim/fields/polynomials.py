@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.special import factorial, perm
+from scipy.special import factorial
 
 from piim.base.arrays import Array
 from piim.fields.field import Field
@@ -28,23 +28,23 @@ def exponents(dimension: int, degree: int) -> Array:
 
 
 def part(dimension: int, degree: int) -> slice:
-    """The rows of one degree."""
+    """The rows of the homogeneous part of this degree."""
     return slice(comb(degree + dimension - 1, dimension), comb(degree + dimension, dimension))
 
 
 def monomials(x: Array, degree: int) -> Array:
-    """All monomials up to a degree at the points x[:, ...]."""
+    """The values [row, ...] of all monomials up to a degree, at the points x[:, ...]."""
     dimension = len(x)
     out = np.empty((comb(degree + dimension, dimension), *x.shape[1:]))
     out[0] = 1
-    for row, lower, axis in _ladder(dimension, degree):
+    for row, lower, axis in _recurrence(dimension, degree):
         np.multiply(out[lower], x[axis], out=out[row])
     return out
 
 
 @cache
-def _ladder(dimension: int, degree: int) -> list[tuple[slice, slice, int]]:
-    """The rows that follow from rows one degree lower, when multiplied by one coordinate."""
+def _recurrence(dimension: int, degree: int) -> list[tuple[slice, slice, int]]:
+    """Triples (rows, lower, axis): the monomials in `rows` are those in `lower` times x[axis]."""
     steps = []
     for k in range(1, degree + 1):
         row, lower = part(dimension, k).start, part(dimension, k - 1).start
@@ -98,7 +98,7 @@ def lines(points: Array, directions: Array, degree: int) -> list[Taylor]:
 
 
 def from_rays(series: Any, dimension: int, degree: int, count: int) -> Array:
-    """The `count` polynomials that have these series along `rays`."""
+    """The polynomials [row, count] whose series along `rays` are this batch [ray, count]."""
     matrices = along_rays(dimension, degree)
     c = coefficients(series, degree, (rays(dimension, degree).shape[1], count))
     with np.errstate(all="ignore"):
@@ -127,17 +127,3 @@ def partials(
     field.require_finite(taylor[0], points)
     factors = factorial(powers).prod(axis=1) / scale ** powers.sum(axis=1)
     return dict(zip(map(tuple, powers.tolist()), taylor * factors[:, None], strict=True))
-
-
-def lagrange(t: Array, width: int, order: int, degree: int) -> Array:
-    """w[k, j, n]: the series about t[n] of a derivative of node j's Lagrange polynomial."""
-    c = np.zeros((order + degree + 1, width, len(t)))
-    c[0] = 1
-    for i in range(width):  # multiply by (t − i)/(j − i), unless j is i
-        gap = np.arange(width)[:, None] - i + np.eye(width)[i, :, None]
-        kept = c[:, i].copy()
-        c[1:] = c[1:] * (t - i) + c[:-1]
-        c[0] *= t - i
-        c /= gap
-        c[:, i] = kept
-    return c[order:] * perm(np.arange(order, len(c)), order)[:, None, None]

@@ -19,8 +19,8 @@ from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
 from piim.fields.expression import COORDINATES, Expr, Function, apply
 from piim.fields.field import Context, scattered
-from piim.fields.lattice import WIDTH, Lattice, bases, compose
-from piim.fields.taylor import Taylor
+from piim.fields.lattice import WIDTH, Lattice
+from piim.fields.taylor import Taylor, bases, compose
 
 
 class Sampled:
@@ -51,7 +51,7 @@ class Sampled:
         return apply(_Derivative(self, (0,) * dimension), *COORDINATES[:dimension])
 
     def _lattice(self, context: Context, spacing: float | None = None) -> Lattice:
-        """All samples, or as few as leave two steps to this spacing at most."""
+        """All samples, or every k-th, so that a cell of this spacing holds two steps at most."""
         low, high = np.array(context.box).T
         cells = np.array(self._values.shape) - 1
         step = (high - low) / cells
@@ -104,7 +104,7 @@ class _Opaque:
         return self._one_by_one(flat).reshape(points.shape[1:])
 
     def _as_known(self, values: Array) -> Array:
-        """The slack allows for a function in single precision."""
+        """Which of the probes' values are unchanged, to single precision."""
         return abs(values - self.known) <= 1e-6 * abs(self.known).max(initial=0)
 
     def _at_once(self, points: Array) -> Array | None:
@@ -116,7 +116,7 @@ class _Opaque:
         return real_array(self.name, values) if whole else None
 
     def _one_by_one(self, points: Array) -> Array:
-        """Where `math` raises, NumPy would have given NaN."""
+        """The values at points[:, n], one call each. Where `math` raises, they are NaN."""
         values, failures = [], 0
         for point in points.T.tolist():
             try:
@@ -165,7 +165,7 @@ class _Derivative(Function):
         points = np.array(bases(*args))
         c = lattice.taylor(points.reshape(len(args), -1), self.orders, min(degrees))
         series = compose(c.reshape(*c.shape[:-1], *points.shape[1:]), args, lattice.step)
-        if not any(self.orders):  # a series starts at the field's very value, unless it is spoilt
+        if not any(self.orders):  # a₀ is the field's own value, or NaN if the window holds one
             series.c[0] = self.source._at(context, *points) + 0 * series.c[0]
         return series
 

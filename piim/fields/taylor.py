@@ -60,16 +60,14 @@ class Taylor(NDArrayOperatorsMixin):
         self.degree = degree
 
     def derivative(self) -> Taylor:
-        c = _ramp(self.c)
+        c = _times_degree(self.c)
         return Taylor(c[1:] if len(c) > 1 else c, max(self.degree - 1, 0))
 
     @cached_property
-    def waves(self) -> tuple[Taylor, Taylor]:
+    def sin_cos(self) -> tuple[Taylor, Taylor]:
         """sin a and cos a, each of which feeds the other's recurrence."""
-        slope, c = _ramp(self.c), np.empty((self.degree + 1, 2, *self.c.shape[1:]))
-        start = self.c[0]
-        if start.ndim > 1 and (start == start[:1]).all():  # as on the rays from one point
-            start = start[:1]
+        slope, c = _times_degree(self.c), np.empty((self.degree + 1, 2, *self.c.shape[1:]))
+        (start,) = bases(self)
         c[0] = np.sin(start), np.cos(start)
         for k in range(1, self.degree + 1):
             cauchy_sum(slope, c[:k, ::-1], k, out=c[k])
@@ -94,7 +92,7 @@ class Taylor(NDArrayOperatorsMixin):
             return ufunc(*map(value, args))
         if ufunc in DERIVATIVES:
             rate = DERIVATIVES[ufunc](self) * self.derivative()
-            return _integral(rate, ufunc(self.c[0]), self.degree)
+            return integral(rate, ufunc(self.c[0]), self.degree)
         return NotImplemented
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
@@ -104,6 +102,13 @@ class Taylor(NDArrayOperatorsMixin):
 def value(a: Any) -> Any:
     """a₀ of a series; anything else is its own value."""
     return a.c[0] if isinstance(a, Taylor) else a
+
+
+def bases(*args: Any) -> list[Array]:
+    """a₀ of each argument, broadcast. Where all rays [ray, n] start at one point, it is [1, n]."""
+    starts = np.broadcast_arrays(*map(value, args))
+    shared = starts[0].ndim > 1 and all((each == each[:1]).all() for each in starts)
+    return [each[:1] if shared else each for each in starts]
 
 
 def coefficients(a: Any, degree: int, shape: Sequence[int]) -> Array:
@@ -122,19 +127,36 @@ def cauchy_sum(a: Array, b: Array, k: int, out: Any = None) -> Array:
     return np.einsum("i...,i...->...", a[low:high], b[k + 1 - high : k + 1 - low][::-1], out=out)
 
 
-def _ramp(c: Array) -> Array:
+def compose(c: Array, args: Sequence[Any], units: Sequence[Array] | Array) -> Taylor:
+    """Σ c[i, j, …] δ₁ⁱ δ₂ʲ …, where δ is an argument less its first term, over its unit."""
+    degree, shape = len(c) - 1, next(a.c.shape[1:] for a in args if isinstance(a, Taylor))
+    steps = [
+        a.c / unit if isinstance(a, Taylor) else np.zeros((1, *shape))
+        for a, unit in zip(args, units, strict=True)
+    ]
+    for step in steps:
+        step[0] = 0
+
+    def horner(c: Array, steps: list[Array], degree: int) -> Any:
+        if not steps or not degree:
+            return np.broadcast_to(c[(0,) * len(steps)], shape)
+        total = horner(c[degree], steps[1:], 0)
+        for k in reversed(range(degree)):  # δᵏ multiplies this term, so it needs k degrees less
+            if isinstance(total, Taylor):
+                total = Taylor(total.c, degree - k)
+            total = Taylor(steps[0], degree - k) * total + horner(c[k], steps[1:], degree - k)
+        return total
+
+    return Taylor(coefficients(horner(c, steps, degree), degree, shape), degree)
+
+
+def _times_degree(c: Array) -> Array:
     """k aₖ, the coefficients of t a′(t)."""
     return (c.T * np.arange(len(c))).T
 
 
-def _begin(a: Taylor, function: Callable[[Array], Array]) -> Array:
-    """Room for the coefficients of function(a), with the first filled in."""
-    c = np.empty((a.degree + 1, *a.c.shape[1:]))
-    c[0] = function(a.c[0])
-    return c
-
-
-def _integral(rate: Taylor, start: Array, degree: int) -> Taylor:
+def integral(rate: Taylor, start: Array, degree: int) -> Taylor:
+    """The series y with y′ = rate and y₀ = start."""
     tail = (rate.c.T / np.arange(1, len(rate.c) + 1)).T
     return Taylor(np.concatenate([start[None], tail]), degree)
 
@@ -176,7 +198,7 @@ def _multiply(a: Any, b: Any) -> Taylor:
         (count, *short.shape), float, padded, lead * step, (step, -step, *padded.strides[1:])
     )
     c = np.einsum("ki...,i...->k...", shifted, short)
-    c[0] = short[0] * long[0]  # or an infinite derivative, times a zero, would spoil the value
+    c[0] = short[0] * long[0]  # or an infinite derivative, times a zero, would make the value NaN
     return Taylor(c, degree)
 
 
@@ -191,21 +213,26 @@ def _divide(a: Any, b: Any) -> Taylor:
 
 
 def _exp(a: Taylor) -> Taylor:
-    slope, c = _ramp(a.c), _begin(a, np.exp)
+    slope, c = _times_degree(a.c), coefficients(np.exp(a.c[0]), a.degree, a.c.shape[1:])
     for k in range(1, a.degree + 1):
         c[k] = cauchy_sum(slope, c[:k], k) / k
     return Taylor(c, a.degree)
 
 
+def whole_power(a: Any, p: float) -> Any:
+    """aᵖ for p = 0, 1, 2, …, by repeated squaring."""
+    if p < 2:
+        return a if p else 1.0
+    half = whole_power(a, p // 2)
+    return half * half * a if p % 2 else half * half
+
+
 def _power(a: Any, p: Any) -> Any:
     if isinstance(p, Taylor) or np.ndim(p):
         return np.exp(p * np.log(a))
-    if p >= 0 and float(p).is_integer():  # by squaring, since the recurrence divides by a₀
-        if p < 2:
-            return a if p else 1.0
-        half = _power(a, p // 2)
-        return half * half * a if p % 2 else half * half
-    slope, c = _ramp(a.c) * (p + 1), _begin(a, lambda start: start**p)
+    if p >= 0 and float(p).is_integer():  # the recurrence divides by a₀, which may be zero
+        return whole_power(a, p)
+    slope, c = _times_degree(a.c) * (p + 1), coefficients(a.c[0] ** p, a.degree, a.c.shape[1:])
     for k in range(1, a.degree + 1):  # from a y′ = p y a′
         c[k] = cauchy_sum(slope[: k + 1] / k - a.c[: k + 1], c[:k], k) / a.c[0]
     return Taylor(c, a.degree)
@@ -214,7 +241,7 @@ def _power(a: Any, p: Any) -> Any:
 def _arctan2(y: Any, x: Any) -> Taylor:
     dy, dx = (a.derivative() if isinstance(a, Taylor) else 0.0 for a in (y, x))
     degree = min(a.degree for a in (y, x) if isinstance(a, Taylor))
-    return _integral((x * dy - y * dx) / (x * x + y * y), np.arctan2(value(y), value(x)), degree)
+    return integral((x * dy - y * dx) / (x * x + y * y), np.arctan2(value(y), value(x)), degree)
 
 
 def _where(condition: Any, a: Any, b: Any) -> Any:
@@ -235,8 +262,8 @@ _RULES: dict[Any, Callable[..., Any]] = {
     np.power: _power,
     np.sqrt: lambda a: _power(a, 0.5),
     np.exp: _exp,
-    np.sin: lambda a: a.waves[0],
-    np.cos: lambda a: a.waves[1],
+    np.sin: lambda a: a.sin_cos[0],
+    np.cos: lambda a: a.sin_cos[1],
     np.arctan2: _arctan2,
     np.absolute: lambda a: a * np.where(a.c[0] < 0, -1.0, 1.0),
 }

@@ -20,9 +20,8 @@ from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
 from piim.fields.expression import Expr, Function, X, Y, apply, differentiate, substitute, walk
 from piim.fields.field import Context, Field
-from piim.fields.lattice import bases
 from piim.fields.sampled import real_array
-from piim.fields.taylor import Taylor, coefficients, value
+from piim.fields.taylor import Taylor, bases, coefficients, value
 from piim.geometry.outline import MOST, Outline, require_loop
 from piim.geometry.spline import TURN, Spline, fractions, parametrise
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,8 @@ import numpy as np
 from piim.base.arrays import Array
 from piim.fields.expression import Expr, Function, apply
 from piim.fields.field import Context
-from piim.fields.lattice import bases, compose
-from piim.fields.polynomials import lagrange
-from piim.fields.taylor import Taylor
+from piim.fields.lagrange import central
+from piim.fields.taylor import Taylor, bases, compose
 
 DEGREE = 7
 TURN = 2 * np.pi
@@ -43,18 +41,13 @@ class Spline(Function):
         speed = self.speeds[np.searchsorted(self.pieces.x[1:-1], s)]
         step = np.minimum((context.spacing or np.inf) / speed, TURN / 50)
         values = self.pieces(s + np.multiply.outer(np.arange(-WING, WING + 1), step))
-        c = np.tensordot(_differences(self.order, degree), values - values[WING], 1)
+        c = np.tensordot(central(len(values), self.order, degree), values - values[WING], 1)
         c[0] += 0 if self.order else values[WING]
         c /= step**self.order
         return compose(c, args, [step]) if series else c[0]
 
     def partial(self, node: Expr, index: int) -> Expr:
         return apply(replace(self, order=self.order + 1), *node.args)
-
-
-@cache
-def _differences(order: int, degree: int) -> Array:
-    return lagrange(np.array([WING]), 2 * WING + 1, order, degree)[..., 0]
 
 
 def fractions(lengths: Array) -> Array:

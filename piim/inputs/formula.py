@@ -11,7 +11,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any, NamedTuple, NoReturn
 
@@ -28,19 +28,21 @@ MAX_POWER = 1000
 CONSTANTS = {"pi": Expr(math.pi), "e": Expr(math.e)}
 
 
-def _unary(op: Any) -> tuple[Callable[..., Expr], float, float]:
-    return (lambda a: apply(op, a)), 1, 1
+Signature = tuple[Callable[..., Expr], float, float]  # a function, its least and most arguments
 
 
-def _chain(op: Any, most: float) -> tuple[Callable[..., Expr], float, float]:
-    return (lambda *args: reduce(lambda a, b: apply(op, a, b), args)), 2, most
+def _unary(op: Any) -> Signature:
+    return partial(apply, op), 1, 1
+
+
+def _chain(op: Any, most: float) -> Signature:
+    return (lambda *args: reduce(partial(apply, op), args)), 2, most
 
 
 # How the names of special functions begin, which formulas lack.
 _SPECIAL = "erf", "bessel", "gamma", "airy", "ellip", "legendre", "j0", "j1", "jv"
 
-# Each function with the least and the most arguments that it takes.
-FUNCTIONS: dict[str, tuple[Callable[..., Expr], float, float]] = {
+FUNCTIONS: dict[str, Signature] = {
     **{op.__name__: _unary(op) for op in (*DERIVATIVES, np.sign, np.floor, np.ceil)},
     **{op.__name__.replace("arc", "a"): _unary(op) for op in DERIVATIVES},
     **dict.fromkeys(("abs", "fabs", "absolute"), _unary(np.absolute)),
@@ -56,11 +58,11 @@ FUNCTIONS: dict[str, tuple[Callable[..., Expr], float, float]] = {
     "coth": (lambda a: 1 / apply(np.tanh, a), 1, 1),
     "hypot": _chain(np.hypot, 3),
     "mod": _chain(np.remainder, 2),
-    "where": (lambda *args: apply(np.where, *args), 3, 3),
+    "where": (partial(apply, np.where), 3, 3),
 }
 
 _OR, _AND, _COMPARE, _SUM, _PRODUCT = range(5)
-_BINARY: dict[str, tuple[int, Any]] = {
+BINARY: dict[str, tuple[int, Any]] = {
     **dict.fromkeys(("or", "|"), (_OR, np.logical_or)),
     **dict.fromkeys(("and", "&"), (_AND, np.logical_and)),
     "<": (_COMPARE, np.less),
@@ -82,13 +84,13 @@ _SPELLINGS = {
     **dict.fromkeys("×·⋅∙∗", "*"),
     **dict(zip(["**", *"÷≤≥≠π√"], ["^", "/", "<=", ">=", "!=", "pi", "sqrt"], strict=True)),
 }
-_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _FRACTIONS = "¼-¾⅐-⅞"
-NAME = rf"(?!\d)[^\Wπ{_RAISED}{_FRACTIONS}]+"
+NAME = rf"(?!\d)[^\Wπ{_SUPERSCRIPTS}{_FRACTIONS}]+"
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–‐‑]?[0-9]+)?|[{_FRACTIONS}])"
     rf"|(?:(?:np|numpy|math|sp|sympy)\.)?(?P<name>{NAME}|[π√])"
-    rf"|(?P<raised>[⁺⁻]?[{_RAISED}]+)"
+    rf"|(?P<superscript>[⁺⁻]?[{_SUPERSCRIPTS}]+)"
     r"|(?P<sign>\*\*|[<>=!]=|[^\s\u200b\ufeff])"
 )
 
@@ -172,7 +174,7 @@ class _Parser:
         while True:
             token = self.next
             implied = token.kind == "name" or token.text == "("
-            level, op = _BINARY["*"] if implied else _BINARY.get(token.text, (-1, None))
+            level, op = BINARY["*"] if implied else BINARY.get(token.text, (-1, None))
             if level < loosest:
                 return left
             if not implied:
@@ -184,7 +186,7 @@ class _Parser:
                 left.op in PIECEWISE_CONSTANT and right.op in PIECEWISE_CONSTANT
             ):
                 self.fail(token, f"| only joins comparisons; {_HINTS['|']}")
-            if level == _COMPARE and _BINARY.get(previous, (-1,))[0] == _COMPARE:
+            if level == _COMPARE and BINARY.get(previous, (-1,))[0] == _COMPARE:
                 left = apply(np.logical_and, left, apply(op, last, right))  # as in 0 < x < 1
             else:
                 left = self.checked(token, apply(op, left, right))
@@ -207,7 +209,7 @@ class _Parser:
 
     def power(self, base: Expr) -> Expr:
         token = self.next
-        if token.kind == "raised":
+        if token.kind == "superscript":
             exponent = self.checked(token, _number(self.take().text))
         elif token.text == "^":
             self.take()

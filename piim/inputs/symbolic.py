@@ -10,21 +10,11 @@ import sympy
 
 from piim.base.errors import ProblemError, suggestion
 from piim.fields.expression import Expr, Function, apply
-from piim.fields.taylor import Taylor, coefficients, value
-from piim.inputs.formula import FUNCTIONS, MAX_POWER
+from piim.fields.taylor import Taylor, coefficients, integral, value
+from piim.inputs.formula import BINARY, FUNCTIONS, MAX_POWER
 
-_CHAINS = {
-    sympy.Add: np.add,
-    sympy.Mul: np.multiply,
-    sympy.And: np.logical_and,
-    sympy.Or: np.logical_or,
-    sympy.Lt: np.less,
-    sympy.Le: np.less_equal,
-    sympy.Gt: np.greater,
-    sympy.Ge: np.greater_equal,
-    sympy.Eq: np.equal,
-    sympy.Ne: np.not_equal,
-}
+_OPERATORS = {sympy.Add: "+", sympy.Mul: "*", sympy.And: "&", sympy.Or: "|"}
+_OTHERS = sympy.Min, sympy.Max, sympy.Not, sympy.ITE, sympy.Rel, *_OPERATORS
 
 
 def from_sympy(name: str, root: Any, known: Mapping[str, Expr]) -> Expr:
@@ -40,9 +30,8 @@ def from_sympy(name: str, root: Any, known: Mapping[str, Expr]) -> Expr:
         if node in (sympy.true, sympy.false):
             return Expr(float(bool(node)))
         if isinstance(node, sympy.Expr) and node.is_number:
-            if not (node.is_Rational or node.evalf().is_Float or node.is_zero) or np.isinf(
-                float(node)
-            ):
+            real = node.is_Rational or node.evalf().is_Float or node.is_zero
+            if not real or np.isinf(float(node)):
                 raise ProblemError(f"{name}: {node} is not a finite real number")
             return Expr(float(node))
         if isinstance(node, sympy.Piecewise):
@@ -50,13 +39,13 @@ def from_sympy(name: str, root: Any, known: Mapping[str, Expr]) -> Expr:
             for branch, condition in reversed(node.args):
                 graph = apply(np.where, visit(condition), visit(branch), graph)
             return graph
-        if not (node.is_Function or node.is_Pow or isinstance(node, (*_CHAINS, *_OTHERS))):
+        if not (node.is_Function or node.is_Pow or isinstance(node, _OTHERS)):
             raise ProblemError(
                 f"{name}: SymPy's {type(node).__name__} has no value at a point; try .doit()"
             )
         args = [visit(arg) for arg in node.args]
-        if node.func in _CHAINS:
-            return reduce(lambda a, b: apply(_CHAINS[node.func], a, b), args)
+        if sign := node.rel_op if node.is_Relational else _OPERATORS.get(node.func):
+            return reduce(lambda a, b: apply(BINARY[sign][1], a, b), args)
         if node.is_Pow:
             return _power(name, *args)
         if isinstance(node, sympy.Not):
@@ -79,9 +68,6 @@ def from_sympy(name: str, root: Any, known: Mapping[str, Expr]) -> Expr:
         return visit(root)
     except RecursionError:
         raise ProblemError(f"{name}: the SymPy expression is nested too deeply") from None
-
-
-_OTHERS = sympy.Min, sympy.Max, sympy.Not, sympy.ITE
 
 
 def _power(name: str, base: Expr, exponent: Expr) -> Expr:
@@ -114,21 +100,18 @@ class _Special(Function):
         start = np.where(start.imag == 0, start.real, np.nan)
         if not series:
             return start
-        degree, shape = (
-            min(a.degree for a in series.values()),
-            next(iter(series.values())).c.shape[1:],
-        )
-        c = coefficients(start, degree, shape)
-        if degree:  # y′ = Σ ∂ᵢF aᵢ′, which needs one degree less
-            lower = [Taylor(a.c, degree - 1) if isinstance(a, Taylor) else a for a in args]
-            rate = sum(self._by(i)(context, *lower) * a.derivative() for i, a in series.items())
-            c[1:] = (coefficients(rate, degree - 1, shape).T / np.arange(1, degree + 1)).T
-        return Taylor(c, degree)
+        degree, shape = min((a.degree, a.c.shape[1:]) for a in series.values())
+        if not degree:
+            return Taylor(coefficients(start, 0, shape), 0)
+        # y′ = Σ ∂ᵢF aᵢ′, which needs one degree less
+        lower = [Taylor(a.c, degree - 1) if isinstance(a, Taylor) else a for a in args]
+        rate: Any = sum(self._rate(i)(context, *lower) * a.derivative() for i, a in series.items())
+        return integral(rate, np.broadcast_to(start, shape), degree)
 
     def partial(self, node: Expr, index: int) -> Expr:
-        return apply(self._by(index), *node.args)
+        return apply(self._rate(index), *node.args)
 
-    def _by(self, index: int) -> "_Special":
+    def _rate(self, index: int) -> "_Special":
         return _Special(self.name, _derivative(self.formula, index))
 
 

@@ -51,7 +51,7 @@ def parse_table(text: str, points: bool) -> Array:
             f"{commas[0]!r} may hold a decimal comma or a thousands separator; write all numbers "
             "with a decimal point and no separator"
         )
-    if not heads and _counts(first) and not all(word.lstrip("-").isdigit() for word in words):
+    if not heads and _is_index(first) and not all(word.lstrip("-").isdigit() for word in words):
         raise ProblemError(
             f"line {line} may be data or the columns' numbers; delete it, or put a header above it"
         )
@@ -94,7 +94,7 @@ def _split(rows: list[Row]) -> tuple[list[list[str]], list[Row]]:
 
     def is_data(cells: list[str]) -> bool:
         numbers, joined = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells), "".join(cells)
-        indexed = not cells[0] and len(cells) > 2 and _counts(cells[1:])  # the header of pandas
+        indexed = not cells[0] and len(cells) > 2 and _is_index(cells[1:])  # the header of pandas
         if indexed or _COMMENT.match(cells[0]):
             return False
         if numbers and (len(cells) == width or 2 * numbers > len(cells)):
@@ -110,7 +110,8 @@ def _split(rows: list[Row]) -> tuple[list[list[str]], list[Row]]:
     return [cells[margin:] for _, cells in rows[:start]], [(n, cells[margin:]) for n, cells in body]
 
 
-def _counts(cells: list[str]) -> bool:
+def _is_index(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, …, as pandas heads columns that have no names."""
     return cells == [str(i) for i in range(len(cells))]
 
 

@@ -1,0 +1,65 @@
+"""Lagrange interpolation through a window of evenly spaced nodes around each point.
+
+A position t counts cells from the first node, so that node j lies at t = j.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy.special import perm
+
+from piim.base.arrays import Array
+
+
+def first_node(t: Array, width: int, size: float = np.inf) -> Array:
+    """The start of the window of `width` nodes that is centred on each t.
+
+    On an axis of `size` nodes it shifts inward at the ends. An endless axis is a periodic one.
+    """
+    first = np.floor(t + 1 - width / 2).astype(int)
+    return first if size == np.inf else first.clip(0, int(size) - width)
+
+
+def window(t: Array, width: int, size: float = np.inf) -> Array:
+    """index[k, n] of the nodes in those windows, which are no wider than the axis."""
+    width = int(min(width, size))
+    return np.arange(width)[:, None] + first_node(t, width, size)
+
+
+def outer(index: list[Array]) -> tuple[Array, ...]:
+    """One window index[k, n] for each axis, shaped to broadcast to [k₁, …, k_d, n]."""
+    axes = set(range(len(index)))
+    return tuple(np.expand_dims(i, tuple(axes - {axis})) for axis, i in enumerate(index))
+
+
+def lagrange(t: Array, width: int, order: int, degree: int) -> Array:
+    """w[k, j, n]: the series about t[n] of a derivative of node j's Lagrange polynomial."""
+    c = np.zeros((order + degree + 1, width, len(t)))
+    c[0] = 1
+    for i in range(width):  # multiply by (t − i)/(j − i), unless j is i
+        gap = np.arange(width)[:, None] - i + np.eye(width)[i, :, None]
+        kept = c[:, i].copy()
+        c[1:] = c[1:] * (t - i) + c[:-1]
+        c[0] *= t - i
+        c /= gap
+        c[:, i] = kept
+    return c[order:] * perm(np.arange(order, len(c)), order)[:, None, None]
+
+
+@cache
+def central(width: int, order: int, degree: int) -> Array:
+    """w[k, j]: those series about the middle of the window, which are central differences."""
+    return lagrange(np.array([(width - 1) / 2]), width, order, degree)[..., 0]
+
+
+def interpolant(values: Array, t: Array, orders: Sequence[int], degree: int) -> Array:
+    """The Taylor coefficients c[i, j, …, n], up to a degree along each axis, about t[:, n].
+
+    They are those of one partial derivative of the tensor polynomial through values[n, k₁, k₂, …].
+    """
+    count, *widths = values.shape
+    for position, width, order in zip(t, widths, orders, strict=True):
+        weights = lagrange(position, width, order, degree).T.copy()
+        values = values.reshape(count, width, -1).swapaxes(1, 2) @ weights
+    return np.moveaxis(values.reshape(count, *[degree + 1] * len(t)), 0, -1)
