@@ -33,7 +33,7 @@ def test_released_problem_files_keep_their_meaning(path):
     if path.stem.startswith("example_"):  # the paper's, most of which have no closed form
         assert np.isfinite(paper.solve(problem, 16).u).all()
     else:
-        solution = piim.solve(problem, 32 if path.stem == "sphere" else 96)
+        solution = piim.solve(problem, {"sphere": 32, "flower": 320}.get(path.stem, 96))
         assert solution.errors().max < 1e-6 * abs(solution.u).max()
 
 

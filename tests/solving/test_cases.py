@@ -111,7 +111,7 @@ def test_flower():
     "source",
     [
         "where(r < 1/2, 4*cos(r^2) - 4*r^2*sin(r^2), 0)",
-        {"minus": "4*cos(r^2) - 4*r^2*sin(r^2) + sqrt(1/4 - r^2) - sqrt(1/4 - r^2)", "plus": 0},
+        {"minus": "4*cos(r^2) - 4*r^2*sin(r^2) + (sqrt(1/4 - r^2) - sqrt(1/4 - r^2))", "plus": 0},
         {"minus": "where(r <= 1/2, 4*cos(r^2) - 4*r^2*sin(r^2), ln(-r))", "plus": "1e9*(r < 1/2)"},
         {"minus": "4*cos(r^2) - 4*r^2*sin(r^2)", "plus": "where(max(abs(x), abs(y)) > 1, 1e9, 0)"},
     ],
