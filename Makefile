@@ -16,6 +16,7 @@ test: .venv/has-notebooks .venv/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2
 	JUPYTER_PATH=$(CURDIR)/.venv/share/jupyter $(BIN)/pytest --nbval --nbval-current-env notebooks
 

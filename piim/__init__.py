@@ -9,8 +9,9 @@ from piim.fields.sampled import Sampled
 from piim.geometry.curve import Curve
 from piim.inputs.files import load
 from piim.inputs.problem import Problem
+from piim.solving.convergence import convergence
 from piim.solving.solution import Solution
-from piim.solving.solve import convergence, solve
+from piim.solving.solve import solve
 
 __all__ = [
     "AccuracyWarning",

@@ -131,7 +131,7 @@ def _summary(solution: Solution, seconds: float) -> dict[str, str]:
     }
     if solution.error_estimate is not None:
         rows["error estimate"] = f"{solution.error_estimate:.2e} of max |u|"
-    if solution._data.exact:
+    if solution._data.background.exact:
         errors = solution.errors()
         rows["error"] = f"max {errors.max:.2e}, relative l2 {errors.relative_l2:.2e}"
     return rows

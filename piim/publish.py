@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from piim.base.errors import ProblemError
+from piim.base.tables import markdown
 from piim.outputs.export import atomic
 
 if TYPE_CHECKING:
@@ -100,13 +101,6 @@ class Measured:
             return f"< {GRAIN:.0e}"
         digits = math.floor(math.log10(abs(self.value))) - last
         return f"{self.value:.{max(min(2, digits), 0)}e}"
-
-
-def markdown(head: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    lines = [head, ["---"] * len(head), *rows]
-    return "".join(
-        "| " + " | ".join(str(cell).replace("|", r"\|") for cell in line) + " |\n" for line in lines
-    )
 
 
 def show(head: Sequence[str], rows: Iterable[Sequence[Any]], note: str = "") -> None:

@@ -60,6 +60,15 @@ def periodic_waves(**options):
     return manufacture(psi, *sides, domain=[(0, 23.3), (0, 13)], **options)
 
 
+def two_rings(gap, psi="min(a, b) - 0.3", **options):
+    """Each ring has its own D = u₊ − u₋, so a node given the wrong ring's shows."""
+    u = "-0.3*(ln(max(a, 0.3)) + ln(max(b, 0.3)))"
+    names = {"a": "hypot(x - c, y - 0.013)", "b": "hypot(x + c + 0.006, y)", "c": 0.297 + gap / 2}
+    return piim.Problem(
+        SQUARE, psi, surface_source=1, boundary=u, exact=u, parameters=names, **options
+    )
+
+
 def insulated(*names):
     return dict.fromkeys(names, "derivative")
 

@@ -14,11 +14,13 @@ from piim.core import walls
 from piim.core.data import Data
 from piim.core.grid import Block, Grid, ranges
 from piim.core.jumps import Jumps
-from piim.fields.field import Pair, sided
+from piim.fields.field import Field, sided
 from piim.fields.lagrange import lagrange
 
 
-def covering(data: Data, grid: Grid, block: Block, order: int = 8) -> Iterator[tuple[Rule, Rule]]:
+def block_rules(
+    data: Data, grid: Grid, block: Block, order: int = 8
+) -> Iterator[tuple[Rule, Rule]]:
     """Rules on a block, in boxes of up to 8 cells. With 8 points they far outdo the scheme."""
     cuts = []
     for axis, index in zip(grid.axes, ranges(block), strict=True):
@@ -31,41 +33,44 @@ def covering(data: Data, grid: Grid, block: Block, order: int = 8) -> Iterator[t
     return rules(data, low, high, order, 10 ** (-1.6 * order) + 8 * grid.round_off / grid.h)
 
 
-def _values(data: Data, pair: Pair, points: Array) -> tuple[Array, Array]:
-    plus = np.broadcast_to(data.plus(*points), points.shape[1:])
-    return sided(pair, points, plus), plus
+def _values(data: Data, fields: list[Field], points: Array) -> tuple[Array, Array]:
+    region = data.region_at(*points)
+    return sided(fields, points, region), region
 
 
-def mean_of_field(data: Data, grid: Grid, pair: Pair) -> float:
-    volumes = (volume for volume, _ in covering(data, grid, grid.whole))
-    total = sum(weights @ _values(data, pair, points)[0] for points, weights, _ in volumes)
+def mean_of_field(data: Data, grid: Grid, fields: list[Field]) -> float:
+    """The mean over the box of a function that is given by region."""
+    volumes = (volume for volume, _ in block_rules(data, grid, grid.whole))
+    total = sum(weights @ _values(data, fields, points)[0] for points, weights, _ in volumes)
     return float(total / np.prod(grid.high - grid.low))
 
 
-def supplies(data: Data, grid: Grid, order: int = 8) -> Iterator[tuple[Array, Array, Array | None]]:
+def source_integrals(
+    data: Data, grid: Grid, order: int = 8
+) -> Iterator[tuple[Array, Array, Array | None]]:
     """The terms of ∫ f − ∫ flux over Γ + ∫ β ∂u/∂n over the derivative walls.
 
-    Each batch has the points, their terms, and their sides, which is None on Γ.
+    Each batch has the points (d, n), their terms, and their regions, which is None on Γ.
     """
-    for volume, surface in covering(data, grid, grid.whole, order):
-        values, plus = _values(data, data.source, volume.points)
-        yield volume.points, volume.weights * values, plus
+    for volume, surface in block_rules(data, grid, grid.whole, order):
+        values, region = _values(data, [own.source for own in data.regions], volume.points)
+        yield volume.points, volume.weights * values, region
         if surface.weights.size:
-            yield surface.points, -surface.weights * data.flux.at(surface.points), None
-    for axis, end, pair in walls.of_kind(data, "derivative"):
-        for face, _ in covering(data, grid, walls.layer(grid.whole, axis, end), order):
-            values, plus = _values(data, pair, face.points)
-            yield face.points, face.weights * values * np.take(data.beta, plus), plus
+            yield surface.points, -surface.weights * data.bodies[0].flux.at(surface.points), None
+    for axis, end, fields in walls.of_kind(data, "derivative"):
+        for face, _ in block_rules(data, grid, walls.layer(grid.whole, axis, end), order):
+            values, region = _values(data, fields, face.points)
+            yield face.points, face.weights * values * data.beta[region], region
 
 
-def mean_of_solution(data: Data, plus: Array, jumps: Jumps, u: Array) -> float:
+def mean_of_solution(data: Data, jumps: Jumps, u: Array) -> float:
     """The mean of u over the box.
 
     Each cell first counts wholly to the side of its lowest corner. That side's solution is smooth,
     so its interpolant is integrated, by weights on the nodes. Then ±D is added over the part of the
     cell that is on the other side.
     """
-    grid = jumps.patches.grid
+    grid, plus = jumps.patches.grid, jumps.patches.region == 0
     matrices = [_cell_weights(grid, axis) for axis in range(grid.dimension)]
     totals = [matrix.sum(axis=1) for matrix in matrices]
     total = reduce(lambda values, weights: np.tensordot(weights, values, 1), totals, u)
@@ -82,11 +87,11 @@ def mean_of_solution(data: Data, plus: Array, jumps: Jumps, u: Array) -> float:
         weights = np.prod([each[i] for each, i in zip(totals, index, strict=True)], axis=0)
         total += (weights * share[index]) @ jumps.at(grid.points(np.array(index)))
 
-        total += _overhang(data, plus, jumps)
+        total += _cut_cells(data, plus, jumps)
     return float(total / np.prod(grid.cells) / grid.spacing.prod())
 
 
-def _overhang(data: Data, plus: Array, jumps: Jumps) -> float:
+def _cut_cells(data: Data, plus: Array, jumps: Jumps) -> float:
     """∫ ±D over the parts of cells that are not on the side of their lowest corner."""
     patches, grid = jumps.patches, jumps.patches.grid
     # Γ can graze a cell without parting its corners, so look at the cells around the cut ones too.
@@ -102,7 +107,7 @@ def _overhang(data: Data, plus: Array, jumps: Jumps) -> float:
     total, side = 0.0, plus[*cells] * 1.0
     tolerance = max(1e-3 * max(grid.cells) ** -4.0, 1e-12 + 100 * grid.round_off / grid.h)
     for volume, _ in rules(data, grid.points(cells), grid.points(cells + 1), 5, tolerance):
-        weights = volume.weights * (data.plus(*volume.points) - side[volume.box])
+        weights = volume.weights * ((data.region_at(*volume.points) == 0) - side[volume.box])
         points, home = volume.points[:, weights != 0], patch[volume.box[weights != 0]]
         total += weights[weights != 0] @ jumps.at(points, home)
     return total

@@ -9,7 +9,7 @@ import numpy as np
 from piim.base.arrays import Array
 from piim.base.work import blocks
 from piim.core.grid import Grid
-from piim.core.jumps import Jumps, passage
+from piim.core.jumps import Jumps, side_correction
 from piim.fields.lagrange import interpolant, window
 from piim.fields.lagrange import outer as outer
 
@@ -22,11 +22,9 @@ def windows(grid: Grid, position: Array, width: int) -> list[Array]:
     return [window(t, width, size) for t, size in zip(position, sizes, strict=True)]
 
 
-def interpolate(
-    jumps: Jumps, plus: Array, u: Array, points: Array, side: Array, gradient: bool
-) -> Array:
-    """One row of values, or one for each component of the gradient, on the given sides."""
-    grid = jumps.patches.grid
+def interpolate(jumps: Jumps, u: Array, points: Array, side: Array, gradient: bool) -> Array:
+    """One row of values, or one for each component of the gradient, in the regions `side`."""
+    grid, region = jumps.patches.grid, jumps.patches.region
     result = np.empty((grid.dimension if gradient else 1, points.shape[1]))
     for some in blocks(points.shape[1], 2**20 // WIDTH**grid.dimension):
         position = grid.position(points[:, some])
@@ -34,11 +32,11 @@ def interpolate(
         nodes = grid.flat(outer(index))
         values = u.take(nodes)
         near = np.flatnonzero(
-            (plus.take(nodes) != side[some]).reshape(-1, len(side[some])).any(axis=0)
+            (region.take(nodes) != side[some]).reshape(-1, len(side[some])).any(axis=0)
         )
         if near.size:
-            values[..., near] += _crossing(
-                jumps, plus, nodes[..., near], points[:, some][:, near], side[some][near]
+            values[..., near] += _across_surfaces(
+                jumps, nodes[..., near], points[:, some][:, near], side[some][near]
             )
         t = position - [i[0] for i in index]
         c = interpolant(np.moveaxis(values, -1, 0), t, [0] * len(t), int(gradient))
@@ -46,15 +44,17 @@ def interpolate(
     return result
 
 
-def _crossing(jumps: Jumps, plus: Array, nodes: Array, points: Array, side: Array) -> Array:
+def _across_surfaces(jumps: Jumps, nodes: Array, points: Array, side: Array) -> Array:
     """What the values at nodes[..., n] gain on their way to the side of point n."""
     patches, grid = jumps.patches, jumps.patches.grid
     distinct, slot = np.unique(nodes.ravel(), return_inverse=True)
     places = grid.points(np.array(np.unravel_index(distinct, grid.shape)))
     patch = patches.nearest(places)
     home, side = (np.broadcast_to(a, nodes.shape).ravel() for a in (patches.nearest(points), side))
-    own, other = passage(patches, home, side, patch[slot], plus.take(nodes).ravel())
-    gain = own * jumps.at(places, patch)[slot]
-    extra = np.flatnonzero(other)
-    gain[extra] += other[extra] * jumps.at(places[:, slot[extra]], home[extra])
-    return gain.reshape(nodes.shape)
+    actual = patches.region.take(nodes).ravel()
+    pair, sheet, sign = side_correction(patches, home, side, patch[slot], actual)
+    d = (
+        jumps.at(places, patch)[slot],
+        jumps.at(places[:, slot[pair[len(slot) :]]], sheet[len(slot) :]),
+    )
+    return np.bincount(pair, sign * np.concatenate(d)).reshape(nodes.shape)

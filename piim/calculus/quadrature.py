@@ -15,7 +15,7 @@ import numpy as np
 from piim.base.arrays import Array
 from piim.base.work import blocks
 from piim.core.data import Data
-from piim.core.patches import gradient, roots
+from piim.geometry.levelset import level_set
 
 DEPTH = 6  # halvings, which a corner of Γ would otherwise call for without end
 
@@ -47,7 +47,7 @@ def rules(
             ]
             thickness = (high[axes, some] - low[axes, some]).min(axis=0)
             coarse, fine = (
-                np.bincount(box, weights * data.plus(*points), len(thickness))
+                np.bincount(box, weights * (data.region_at(*points) == 0), len(thickness))
                 + np.bincount(surface.box, surface.weights, len(thickness)) * thickness
                 for (points, weights, box), surface in trials
             )
@@ -66,7 +66,7 @@ def rules(
 
 def _rule(data: Data, low: Array, high: Array, axes: Array, order: int) -> tuple[Rule, Rule]:
     nodes, gauss = np.polynomial.legendre.leggauss(order)
-    steepness = abs(gradient(data, (low + high) / 2) * (high - low))[axes]
+    steepness = abs(_gradient(data, (low + high) / 2) * (high - low))[axes]
     # edges[k, :, n] is the edge of box n that is integrated along in turn k.
     edges = np.eye(len(low))[axes[steepness.argsort(axis=0)]].transpose(0, 2, 1) * (high - low)
     points, weights, box = low, np.ones(low.shape[1]), np.arange(low.shape[1])
@@ -77,7 +77,7 @@ def _rule(data: Data, low: Array, high: Array, axes: Array, order: int) -> tuple
         if not len(later):
             _, line = index = np.nonzero(found < 1)
             on = points[:, line] + found[index] * span[:, line]
-            slope = gradient(data, on)[axes]
+            slope = _gradient(data, on)[axes]
             with np.errstate(all="ignore"):
                 tilt = np.hypot.reduce(slope, axis=0) / abs(
                     (slope * (span[axes][:, line] > 0)).sum(axis=0)
@@ -93,16 +93,21 @@ def _rule(data: Data, low: Array, high: Array, axes: Array, order: int) -> tuple
     return Rule(points, weights, box), surface
 
 
+def _gradient(data: Data, points: Array) -> Array:
+    return level_set(data.bodies[0]).gradient(points) if data.bodies else 0 * points
+
+
 def _cuts(data: Data, start: Array, span: Array) -> Array:
     """Up to three roots of ψ on each segment, as shares of its length, with 1 for none."""
     found = np.ones((3, start.shape[1]))
-    if data.level is None:
+    if not data.bodies:
         return found
-    first, middle, last = (data.level.at(start + t * span) for t in (0, 0.5, 1))
+    surface = level_set(data.bodies[0])
+    first, middle, last = (surface.level.at(start + t * span) for t in (0, 0.5, 1))
     # A fourth sample, at the vertex of the parabola through these, catches a segment that Γ grazes.
     with np.errstate(all="ignore"):
         vertex = np.nan_to_num(0.5 + (first - last) / (4 * (first - 2 * middle + last))).clip(0, 1)
-    extreme, early = data.level.at(start + vertex * span), vertex < 0.5
+    extreme, early = surface.level.at(start + vertex * span), vertex < 0.5
     t = np.array([0 * vertex, np.minimum(vertex, 0.5), np.maximum(vertex, 0.5), 0 * vertex + 1])
     plus = (
         np.array([first, np.where(early, extreme, middle), np.where(early, middle, extreme), last])
@@ -112,5 +117,5 @@ def _cuts(data: Data, start: Array, span: Array) -> Array:
     a, b = t[piece + plus[piece, line], line], t[piece + 1 - plus[piece, line], line]
     ends = [start[:, line] + each * span[:, line] for each in (a, b)]
     # A root at the very end still counts, as the sides differ there.
-    found[piece, line] = np.minimum(a + (b - a) * roots(data, *ends), 1 - 1e-16)
+    found[piece, line] = np.minimum(a + (b - a) * surface.roots(*ends), 1 - 1e-16)
     return found

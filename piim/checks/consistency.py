@@ -4,14 +4,16 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
-from piim.calculus.integrals import supplies
+from piim.calculus.integrals import source_integrals
 from piim.core import walls
 from piim.core.data import Data
 from piim.core.grid import Grid
-from piim.core.patches import Patches, crossings, gradient
+from piim.core.patches import Patches, cut_edges
 from piim.fields.expression import AXES
 from piim.fields.field import Field
+from piim.fields.limits import nudged
 from piim.fields.polynomials import expand
+from piim.geometry.levelset import level_set
 
 
 def balance(data: Data, grid: Grid) -> None:
@@ -22,7 +24,7 @@ def balance(data: Data, grid: Grid) -> None:
     slack = max(1e-9, min(1e-3, 1e3 * max(grid.cells) ** -6.0), 1e3 * grid.round_off / grid.h)
     totals = []
     for order in 4, 8:
-        batches = supplies(data, grid, order)
+        batches = source_integrals(data, grid, order)
         total, size = np.sum([(terms.sum(), abs(terms).sum()) for _, terms, _ in batches], axis=0)
         totals.append(total)
         if abs(total) <= slack * size + 10 * abs(total - totals[0]):
@@ -35,28 +37,30 @@ def balance(data: Data, grid: Grid) -> None:
     )
 
 
-def periodic(data: Data, grid: Grid, plus: Array) -> list[str]:
+def periodic(data: Data, patches: Patches) -> list[str]:
     """Compare each field between the two walls of a periodic axis, wherever the solver uses it."""
-    doubts = []
+    doubts, grid = [], patches.grid
     for axis in np.flatnonzero(grid.periodic).tolist():
         wall = walls.layer(grid.whole, axis, 0)
         nodes = np.array(np.broadcast_arrays(*grid.mesh(wall))).reshape(grid.dimension, -1)
-        side = plus[wall].ravel()
-        uses = [(field, nodes[:, side == own]) for own, field in enumerate(data.source)]
-        for other, end, pair in (*walls.of_kind(data, "value"), *walls.of_kind(data, "derivative")):
-            edge = nodes[other] == grid.box[other][end]
-            uses += [(field, nodes[:, edge & (side == own)]) for own, field in enumerate(pair)]
-        if data.level:
-            points = crossings(data, grid, plus[wall])
-            parted = nodes[:, data.plus(*_opposite(grid, nodes, axis)) != side]
-            uses = [
-                (data.level, np.hstack([parted, points])),
-                (data.jump, points),
-                (data.flux, points),
-                *uses,
-            ]
+        side, uses = patches.region[wall].ravel(), []
+        for k in sorted({*data.near(*nodes), *data.near(*_opposite(grid, nodes, axis))}):
+            body = data.bodies[k - 1]
+            plus = np.broadcast_to(body.surface.plus(*nodes), side.shape)
+            edges = cut_edges(grid, plus.reshape(patches.region[wall].shape), wall)
+            points = body.surface.crossings(*edges)[0]
+            parted = nodes[:, body.surface.plus(*_opposite(grid, nodes, axis)) != plus]
+            uses += [(level_set(body).level, np.hstack([parted, points]))]
+            uses += [(body.jump, points), (body.flux, points)]
+        for k in np.unique(side).tolist():
+            uses.append((data.regions[k].source, nodes[:, side == k]))
+            for other, field in enumerate(data.regions[k].walls):
+                edge = nodes[other // 2] == grid.box[other // 2][other % 2]
+                uses += [(field, nodes[:, edge & (side == k)])] if field else []
         for field, points in uses:
-            doubts += _compare(field, grid, points, axis) if points.size else []
+            doubts += (
+                _compare(field, grid, points, axis) if points.size and not field.uniform else []
+            )
     return doubts
 
 
@@ -89,39 +93,41 @@ def _compare(field: Field, grid: Grid, points: Array, axis: int) -> list[str]:
     return []
 
 
-def rim(data: Data, patches: Patches) -> list[str]:
+def junctions(data: Data, patches: Patches) -> list[str]:
     """Where Γ meets a value wall, the wall's values must jump as u does."""
     grid = patches.grid
-    for axis, end, pair in walls.of_kind(data, "value"):
-        points = patches.rim[:, patches.rim[axis] == grid.box[axis][end]]
-        if not points.size:
+    for axis, end, fields in walls.of_kind(data, "value"):
+        points = patches.on_walls[:, patches.on_walls[axis] == grid.box[axis][end]]
+        if not points.size or not len(patches):
             continue
-        # Each side's value is taken a hair along the wall into that side, if there is such a way.
-        along = gradient(data, points)
-        steep = np.hypot.reduce(along, axis=0)
-        along[axis] = 0
-        crosses = np.hypot.reduce(along, axis=0) > 1e-3 * steep
-        points = points[:, crosses]
-        hair = (1e-8 * grid.h + 1e4 * grid.round_off) * along[:, crosses] / steep[crosses]
-        minus, plus = (
-            field.at((points + k * hair).clip(grid.low, grid.high))
-            for field, k in zip(pair, (-1, 1), strict=True)
-        )
-        jump = data.jump.at(points)
-        mesh = grid.mesh(walls.layer(grid.whole, axis, end))
-        sizes = [_size(field, mesh) for field in pair] + [_size(data.jump, patches.base)]
-        wrong = (
-            abs(plus - minus - jump) > (1e-6 + 1e5 * grid.round_off / grid.h) * max(sizes) + 1e-14
-        )
-        if wrong.any():
-            at = wrong.argmax()
-            step = np.round((plus[at] - minus[at]) / max(sizes), 6) * max(sizes) + 0
-            return [
-                f"jump: is {jump[at]:.6g} at {place(points[:, at])}, where Γ meets the wall "
-                f"{AXES[axis]}{'-+'[end]}, but the wall's values jump by "
-                f"{step:.4g}. u is singular there and "
-                "the order drops. Give the wall a plus and a minus value that agree with the jump"
-            ]
+        patch, mesh = patches.nearest(points), grid.mesh(walls.layer(grid.whole, axis, end))
+        pairs = np.array([patches.inner[patch], patches.outer[patch]])
+        for inner, outer in np.unique(pairs, axis=1).T.tolist():
+            body, on = data.bodies[inner - 1], points[:, (pairs[0] == inner) & (pairs[1] == outer)]
+            along = level_set(body).gradient(on)
+            along /= np.hypot.reduce(along, axis=0)
+            along[axis] = 0  # each side's value is its limit along the wall, if Γ crosses that
+            crosses = np.hypot.reduce(along, axis=0) > 1e-3
+            on, along = on[:, crosses], along[:, crosses] / np.hypot.reduce(along[:, crosses], 0)
+            minus, plus = (
+                fields[k].at(nudged(on, s * along, grid.box)) for k, s in ((inner, -1), (outer, 1))
+            )
+            size = max(
+                _size(fields[inner], mesh),
+                _size(fields[outer], mesh),
+                _size(body.jump, patches.base),
+            )
+            jump = body.jump.at(on)
+            wrong = abs(plus - minus - jump) > (1e-6 + 1e5 * grid.round_off / grid.h) * size + 1e-14
+            if wrong.any():
+                at = wrong.argmax()
+                step = np.round((plus[at] - minus[at]) / size, 6) * size + 0
+                return [
+                    f"{body.jump.name}: is {jump[at]:.6g} at {place(on[:, at])}, where Γ meets the "
+                    f"wall {AXES[axis]}{'-+'[end]}, but the wall's values jump by {step:.4g}. u is "
+                    "singular there and the order drops. Give the wall a plus and a minus value "
+                    "that agree with the jump"
+                ]
     return []
 
 

@@ -13,43 +13,63 @@ import numpy as np
 from piim.base.arrays import Array
 from piim.base.errors import REFINE, place
 from piim.base.work import each
-from piim.core.data import Data
-from piim.core.grid import Grid
+from piim.core.grid import Block, Grid, tiles
 from piim.fields.field import Field
+from piim.geometry.levelset import LevelSet
 
 MOST = 1024  # dips that are searched, the lowest first
 
 
-def doubts(data: Data, grid: Grid, plus: Array, psi: Array) -> list[str]:
-    """What there is to say of hidden parts. `psi`, which holds ψ at the nodes, is overwritten."""
-    if data.level is None:
-        return []
-    size = np.abs(psi, out=psi)
-    around = np.array(list(product((-1, 0, 1), repeat=grid.dimension))).T[:, :, None]
-    index = np.hstack(each("dips", partial(_dips, size, plus), range(grid.dimension)))
-    index = index[:, (plus[grid.fold(index[:, None] + around)] == plus[*index]).all(axis=0)]
-    index = index[:, size[*index].argsort()[:MOST]]
+def doubts(surface: LevelSet, grid: Grid) -> list[str]:
+    """What there is to say of hidden parts. A ψ that is not finite at a node is refused."""
+    name, block = surface.name, grid.around(surface.bounds)
+    found = each("dips", partial(_survey, surface.level, grid), tiles(block))
+    index, ranges = map(np.hstack, zip(*found, strict=True))
     if index.size:
-        scale = size[grid.fold(index[:, None] + around)].max(axis=0) * np.where(plus[*index], 1, -1)
-        points, depth = _descend(data.level, grid, grid.points(index), scale, around)
+        around = np.array(list(product((-1, 0, 1), repeat=grid.dimension))).T[:, :, None]
+        psi = surface.level.at(
+            grid.points(np.array(grid.fold(index[:, None] + around)).reshape(len(index), -1))
+        )
+        psi = psi.reshape(around.shape[1], -1)
+        centre = psi[len(psi) // 2]
+        lone = np.flatnonzero(((psi >= 0) == (centre >= 0)).all(axis=0))
+        lone = lone[abs(centre[lone]).argsort()[:MOST]]
+        scale = (abs(psi).max(axis=0) * np.where(centre >= 0, 1, -1))[lone]
+    if index.size and lone.size:
+        points, depth = _descend(surface.level, grid, grid.points(index[:, lone]), scale, around)
         if depth.min() < -1e3 * grid.round_off / grid.h:
             return [
-                f"interface: a part of Γ near {place(points[:, depth.argmin()])} hides between "
+                f"{name}: a part of Γ near {place(points[:, depth.argmin()])} hides between "
                 f"the nodes, so the solution ignores it. {REFINE}"
             ]
         touches = (depth < 1e-5) & ((points > grid.low) & (points < grid.high)).all(axis=0)
         if touches.any():
             return [
-                f"interface: ψ touches zero at {place(points[:, touches.argmax()])} without "
+                f"{name}: ψ touches zero at {place(points[:, touches.argmax()])} without "
                 "changing sign, so the solution has no Γ there. Use a ψ that passes through zero"
             ]
-    if plus.all() == plus.any() and size.min() > grid.round_off / grid.h * size.max():
-        side = "plus" if plus.flat[0] else "minus"
+    low, high = ranges.min(), ranges.max()
+    if (low >= 0) == (high >= 0) and abs(ranges).min() > grid.round_off / grid.h * abs(
+        ranges
+    ).max():
         return [
-            f"interface: ψ has one sign at every node, so the whole box was solved as the {side} "
-            "side, with no Γ. Check ψ and the domain, or raise n if Γ is smaller than a cell"
+            f"{name}: ψ has one sign at every node, so the whole box was solved as the "
+            f"{'plus' if low >= 0 else 'minus'} side, with no Γ. Check ψ and the domain, or raise "
+            "n if Γ is smaller than a cell"
         ]
     return []
+
+
+def _survey(level: Field, grid: Grid, tile: Block) -> tuple[Array, Array]:
+    """The indices (d, n) of the dips in a tile, and the least and the largest ψ."""
+    ends = zip(tile, grid.shape, strict=True)
+    wider = tuple(slice(max(p.start - 2, 0), min(p.stop + 2, size)) for p, size in ends)
+    psi = level.at(grid.mesh(wider))
+    size, plus = abs(psi), psi >= 0
+    index = np.hstack([_dips(size, plus, axis) for axis in range(psi.ndim)])
+    index += [[p.start] for p in wider]
+    own = np.all([(p.start <= i) & (i < p.stop) for i, p in zip(index, tile, strict=True)], axis=0)
+    return index[:, own], np.array([psi.min(), psi.max()])
 
 
 def _dips(size: Array, plus: Array, axis: int) -> Array:

@@ -16,42 +16,44 @@ from piim.base.arrays import Array
 from piim.base.work import each
 from piim.core import stencil
 from piim.core.grid import Block, Grid, ranges
-from piim.core.jumps import Jumps, passage
+from piim.core.jumps import Jumps, side_correction
 from piim.core.patches import Patches
 
 
 @dataclass(frozen=True)
 class Band:
     centres: tuple[Array, ...]  # the nodes of the matrix's rows
-    local: Array  # for its columns, the points at which D is needed
+    local: Array  # (d, columns): the points at which D is needed
     patch: Array  # and the patches to take it from
     entries: tuple[Array, Array, Array]  # rows, columns and values
-    links: Array  # pairs of patches that serve the two ends of one link across Γ
+    links: Array  # (2, n): pairs of patches that serve the two ends of one link across Γ
 
     @staticmethod
-    def build(patches: Patches, plus: Array, operator: stencil.Operator, block: Block) -> Band:
+    def of_laplacian(patches: Patches) -> Band:
+        return Band.build(patches, stencil.laplacian(patches.grid.spacing), patches.grid.unknown)
+
+    @staticmethod
+    def build(patches: Patches, operator: stencil.Operator, block: Block) -> Band:
         """The band of an operator whose centres fill a block."""
         grid, halo = patches.grid, stencil.reach(operator)
-        sides, centre, node, weight, wanted = _reads(grid, plus, operator, block)
-        members = np.zeros(sides.size, bool)
+        region, centre, node, weight, wanted = _reads(grid, patches.region, operator, block)
+        members = np.zeros(region.size, bool)
         members[centre] = members[node] = True
         band = np.flatnonzero(members)
         row, column = band.searchsorted(centre), band.searchsorted(node)
         corner = np.array([[part.start - halo] for part in block])
-        index = np.array(np.unravel_index(band, sides.shape)) + corner
+        index = np.array(np.unravel_index(band, region.shape)) + corner
         points = grid.points(index)
-        patch = patches.nearest(points)
+        nearest = patches.nearest(points)
 
-        home, away = links = np.array([patch[row], patch[column]])
-        own, other = passage(patches, home, wanted, away, sides.take(node))
-        extra = np.flatnonzero(other)  # D from the centre's patch needs columns of its own
-        points, patch = np.hstack([points, points[:, column[extra]]]), np.append(patch, home[extra])
+        home, away = links = np.array([nearest[row], nearest[column]])
+        read, patch, sign = side_correction(patches, home, wanted, away, region.take(node))
+        extra = read[len(row) :]  # D from a second sheet needs columns of its own
+        points = np.hstack([points, points[:, column[extra]]])
+        patch = np.append(nearest, patch[len(row) :])
         is_centre = np.bincount(row, minlength=len(band)) > 0
-        entries = (
-            (is_centre.cumsum() - 1)[np.append(row, row[extra])],
-            np.append(column, np.arange(len(band), len(patch))),
-            np.append(weight * own, weight[extra] * other[extra]),
-        )
+        column = np.append(column, np.arange(len(band), len(patch)))
+        entries = (is_centre.cumsum() - 1)[row[read]], column, weight[read] * sign
         local = patches.local(points, patch)
         return Band(tuple(index[:, is_centre]), local, patch, entries, links[:, home < away])
 
@@ -62,16 +64,18 @@ class Band:
         b[self.centres] -= np.bincount(row, terms, len(self.centres[0]))
 
 
-def _reads(grid: Grid, plus: Array, operator: stencil.Operator, block: Block) -> tuple[Array, ...]:
-    """Every time that a stencil reads a node on another side than it wants.
+def _reads(
+    grid: Grid, region: Array, operator: stencil.Operator, block: Block
+) -> tuple[Array, ...]:
+    """Every time that a stencil reads a node in another region than its centre's.
 
-    Returns the sides on the block with its halo and, for each read, the centre and the node as
-    flat indices into that, the weight, and the side that is wanted.
+    Returns the regions on the block with its halo and, for each read, the centre and the node as
+    flat indices into that, the weight, and the region that is wanted.
     """
     halo, (offsets, weights) = stencil.reach(operator), stencil.weights(operator)
 
     def padded(mirror: bool) -> Array:
-        sides = plus
+        sides = region
         for axis, index in enumerate(grid.fold(ranges(block, halo), mirror)):
             if not np.array_equal(index, np.arange(sides.shape[axis])):
                 sides = sides.take(index, axis)
@@ -79,7 +83,8 @@ def _reads(grid: Grid, plus: Array, operator: stencil.Operator, block: Block) ->
 
     # A ghost node past a wall counts to the side of the wall's node next to it.
     sides = padded(mirror=False)
-    side, steps = sides.ravel(), np.array(sides.strides) @ offsets
+    strides = np.array(sides.strides) // sides.itemsize
+    side, steps = sides.ravel(), strides @ offsets
     inside = np.zeros(sides.shape, bool)
     inside[(slice(halo, -halo),) * grid.dimension] = True
 
@@ -97,7 +102,7 @@ def _reads(grid: Grid, plus: Array, operator: stencil.Operator, block: Block) ->
         # A ghost stands for its mirror image, which may lie on the other side.
         ghost = np.flatnonzero(sides != padded(mirror=True))
         corner = np.array([[part.start - halo] for part in block])
-        image = sides.strides @ (grid.fold(np.unravel_index(ghost, sides.shape) + corner) - corner)
+        image = strides @ (grid.fold(np.unravel_index(ghost, sides.shape) + corner) - corner)
         centres = ghost[:, None] + steps
         which, k = np.nonzero(inside.take(centres, mode="clip"))
         reads.append((centres[which, k], image[which], weights[k], side[ghost[which]]))

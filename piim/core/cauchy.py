@@ -45,10 +45,10 @@ def on_graph(r: Taylor, value: Taylor, flux: Taylor, source: Array, dimension: i
     The first three are series along the `rays` of the tangent plane. F is a polynomial.
     """
     shape = r.c.shape[1:]
-    tilt = _gradient(r, dimension)
-    stretch = (1 + sum(each * each for each in tilt)) ** -0.5  # the normal's z component
-    along = sum(a * b for a, b in zip(tilt, _gradient(value, dimension), strict=True))
-    e0, e1 = value.c, ((flux + along * stretch) * stretch).c
+    r_t = _gradient(r, dimension)
+    n_z = (1 + sum(each * each for each in r_t)) ** -0.5  # of the unit normal
+    along = sum(a * b for a, b in zip(r_t, _gradient(value, dimension), strict=True))
+    e0, e1 = value.c, ((flux + along * n_z) * n_z).c
     powers = [r]
     while 2 * len(powers) + 2 <= DEGREE:
         powers.append(powers[-1] * r)

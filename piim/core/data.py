@@ -1,59 +1,124 @@
 """A problem as the solver sees it: checked, compiled, and the same whatever form it was typed in.
 
-−∇·(β∇u) = f off Γ = {ψ = 0},    [u] = jump,    [β ∂u/∂n] = flux
+    −∇·(β∇u) = f in each region,    [u] = jump and [β ∂u/∂n] = flux on each body's surface
+
+Region 0 is the background, and region k is what later bodies leave of the k-th body.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Literal, Self
+
+import numpy as np
 
 from piim.base.arrays import Array
-from piim.core.sides import Side
-from piim.fields.field import Field, Pair
+from piim.core.surface import Surface
+from piim.fields.field import Field
+from piim.fields.limits import one_sided
 
 Kind = Literal["value", "derivative", "periodic"]
 
 
 @dataclass(frozen=True)
-class Data:
-    box: tuple[tuple[float, float], ...]
-    level: Field | None  # ψ, or None for plain Poisson, where every point is on the plus side
-    slope: tuple[Field, ...]  # ∇ψ
-    source: Pair
+class Region:
+    name: str
+    coefficient: Field
+    source: Field
+    exact: Field | None
+    walls: tuple[Field | None, ...]  # the data at x-, x+, y-, …, or None for a periodic wall
+
+    @cached_property
+    def beta(self) -> float:
+        return float(self.coefficient())
+
+    def map(self, change: Callable[[Field], Field]) -> Self:
+        """The same region with change(field) for each of the fields that hold within it."""
+        names = Region.__dataclass_fields__
+        fields = {k: change(f) for k in names if isinstance(f := getattr(self, k), Field)}
+        walls = tuple(wall and change(wall) for wall in self.walls)
+        return replace(self, **fields, walls=walls)  # type: ignore[arg-type]
+
+    def bind(self, **context: Any) -> Self:
+        return self.map(lambda field: field.bind(**context))
+
+
+@dataclass(frozen=True)
+class Body(Region):
+    surface: Surface
     jump: Field
     flux: Field  # flux_jump − surface_source
-    beta: tuple[float, float]
-    kinds: tuple[tuple[Kind, Kind], ...]  # of the low and the high wall of each axis
-    walls: tuple[tuple[Pair | None, Pair | None], ...]  # their data, None if periodic
-    exact: Pair | None
 
-    def plus(self, *coordinates: Array) -> Any:
-        """Whether points lie on the plus side, broadcast only as far as ψ needs."""
-        return self.level is None or self.level(*coordinates) >= 0
+    def bind(self, **context: Any) -> Self:
+        parts = {k: getattr(self, k).bind(**context) for k in ("surface", "jump", "flux")}
+        return replace(super().bind(**context), **parts)
+
+
+@dataclass(frozen=True)
+class Data:
+    box: tuple[tuple[float, float], ...]
+    kinds: tuple[tuple[Kind, Kind], ...]  # of the low and the high wall of each axis
+    background: Region
+    bodies: tuple[Body, ...]
+
+    @cached_property
+    def regions(self) -> tuple[Region, ...]:
+        return self.background, *self.bodies
+
+    @cached_property
+    def beta(self) -> Array:
+        return np.array([region.beta for region in self.regions])
+
+    @property
+    def coupled(self) -> bool:
+        """Whether a jump depends on u itself, so that one fast solve is not enough."""
+        return bool(np.ptp(self.beta))
+
+    @cached_property
+    def _bounds(self) -> Array:
+        return np.reshape([body.surface.bounds for body in self.bodies], (-1, 2, len(self.box)))
+
+    def near(self, *coordinates: Array) -> list[int]:
+        """The numbers of the bodies whose bounds meet the smallest box around some points."""
+        low = [np.min(x, initial=np.inf) for x in coordinates]
+        high = [np.max(x, initial=-np.inf) for x in coordinates]
+        meets = (self._bounds[:, 0] <= high) & (self._bounds[:, 1] >= low)
+        return (1 + np.flatnonzero(meets.all(axis=1))).tolist()
+
+    def region_at(self, *coordinates: Array, without: int = 0) -> Array:
+        """The region of each point, or the one that it would have `without` one of the bodies."""
+        points = np.broadcast_arrays(*coordinates)
+        region = np.zeros(points[0].shape, np.min_scalar_type(-len(self.regions)))
+        for k in (k for k in self.near(*coordinates) if k != without):
+            surface, within = self.bodies[k - 1].surface, np.ones(region.shape, bool)
+            for x, low, high in zip(coordinates, *surface.bounds, strict=True):
+                within &= (low <= x) & (x <= high)
+            if within.all():
+                np.copyto(region, k, where=~surface.plus(*coordinates))
+            else:
+                within[within] = ~surface.plus(*(x[within] for x in points))
+                region[within] = k
+        return region
 
     def bind(self, **context: Any) -> Data:
         """The same data with every field's context changed, as by `Field.bind`."""
-        return self._map(lambda field, side: field.bind(**context))
+        bodies = tuple(body.bind(**context) for body in self.bodies)
+        box = context.get("box", self.box)
+        return replace(self, box=box, background=self.background.bind(**context), bodies=bodies)
 
     def on_grid(self, spacing: float) -> Data:
-        """The same data, with each field told the grid's spacing and the side that it is for."""
-        data = self._map(lambda field, _: field if field.analytic else field.bind(spacing=spacing))
-        if data.level is None:
+        """The same data, with each field told the grid's spacing and the region that it is for."""
+        data = self.bind(spacing=spacing)
+        if not data.bodies:
             return data
-        sides = [Side(data.level, data.slope, plus) for plus in (False, True)]
-        return data._map(
-            lambda field, side: field if field.analytic or side is None else sides[side].view(field)
-        )
 
-    def _map(self, change: Callable[[Field, int | None], Field]) -> Data:
-        def visit(item: Any, side: int | None, paired: bool) -> Any:
-            if isinstance(item, tuple):
-                return tuple(
-                    visit(each, i if paired else None, paired) for i, each in enumerate(item)
-                )
-            return change(item, side) if isinstance(item, Field) else item
+        def seen(k: int, field: Field) -> Field:
+            return field if field.analytic else one_sided(field, partial(data._within, k))
 
-        names = [field.name for field in fields(self)]
-        return replace(self, **{n: visit(getattr(self, n), None, n != "slope") for n in names})
+        bodies = tuple(body.map(partial(seen, k)) for k, body in enumerate(data.bodies, 1))
+        return replace(data, background=data.background.map(partial(seen, 0)), bodies=bodies)
+
+    def _within(self, k: int, *coordinates: Array) -> Array:
+        return self.region_at(*coordinates) == k

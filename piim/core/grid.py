@@ -64,7 +64,7 @@ class Grid:
 
     def footprint(self, data: Data) -> float:
         """The bytes that a solve needs, as a bound in arrays of the grid's size."""
-        arrays = 4 if data.beta[0] == data.beta[1] else 24
+        arrays = 24 if data.coupled else 4
         return 8.0 * arrays * math.prod(self.shape)
 
     @property
@@ -105,6 +105,18 @@ class Grid:
     def periodic(self) -> Array:
         return np.array([low == "periodic" for low, _ in self.kinds])
 
+    @cached_property
+    def periods(self) -> Array:
+        """The length of each periodic axis, and 0 for the others."""
+        return (self.high - self.low)[:, 0] * self.periodic
+
+    def wrapped(self, points: Array) -> Array:
+        """Points as the rows that a k-d tree with these periods wants."""
+        rows = (points - self.low).T
+        for axis in np.flatnonzero(self.periodic):  # twice, since -1e-17 % 1 is 1
+            rows[:, axis] = rows[:, axis] % self.periods[axis] % self.periods[axis]
+        return rows
+
     @property
     def floating(self) -> bool:
         """Whether no wall fixes the level of u."""
@@ -127,6 +139,14 @@ class Grid:
             slice(int(low == "value"), n + (high == "derivative"))
             for (low, high), n in zip(self.kinds, self.cells, strict=True)
         )
+
+    def around(self, bounds: Array) -> Block:
+        """The nodes in a box (2, d) and one more each way; on a periodic axis, all or no end."""
+        low, high = self.position(bounds.T).clip(-3, np.array(self.shape)[:, None]).T
+        first = (np.floor(low) - 1).clip(0, np.array(self.cells) - 1).astype(int)
+        last = (np.ceil(high) + 1).clip(1, self.cells).astype(int)
+        whole = self.periodic & ((first == 0) | (last == self.cells))
+        return tuple(map(slice, (first * ~whole).tolist(), np.where(whole, self.shape, last + 1)))
 
     def points(self, index: Array) -> Array:
         """The coordinates of the nodes index[:, n], which may lie past the walls."""
@@ -168,8 +188,8 @@ class Grid:
         return np.asarray(np.ravel_multi_index(self.fold(index), self.shape))
 
     def repeat_ends(self, values: Array) -> None:
-        """On each periodic axis, copy the first node to the last."""
-        for axis in np.flatnonzero(self.periodic):
+        """On each periodic axis that the values span, copy the first node to the last."""
+        for axis in np.flatnonzero(self.periodic & np.equal(values.shape, self.shape)):
             layers = np.moveaxis(values, axis, 0)
             layers[-1] = layers[0]
 

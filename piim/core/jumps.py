@@ -10,7 +10,7 @@ which settles its Taylor polynomials. With D, a value on one side turns into one
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -19,17 +19,17 @@ from piim.base.work import blocks, each
 from piim.core import cauchy
 from piim.core.cauchy import DEGREE
 from piim.core.data import Data
-from piim.core.patches import Patches
-from piim.fields.polynomials import expand, exponents, monomials, part, rays
-from piim.fields.taylor import Taylor, coefficients
-
-BLOCK = 3072  # patches or points at a time
+from piim.core.patches import BLOCK, Patches
+from piim.fields.limits import nudged
+from piim.fields.polynomials import expand, exponents, monomials, part
+from piim.fields.taylor import Taylor
 
 
 @dataclass(frozen=True)
 class Jumps:
     patches: Patches
-    polynomials: Array  # in each patch's local coordinates, one column each
+    polynomials: Array  # (monomials, patches), in each patch's local coordinates
+    divergent: int | None = None  # the worst of the patches whose series were truncated
 
     def __call__(self, local: Array, patch: Array) -> Array:
         """D at points given by `Patches.local`."""
@@ -52,96 +52,92 @@ class Jumps:
         parts = (part(self.patches.grid.dimension, k) for k in range(DEGREE + 1))
         return np.array([abs(self.polynomials[rows]).max(axis=0) for rows in parts])
 
-    def seam(self) -> float:
-        """The most that neighbouring patches disagree, a cell from Γ: the error in D, roughly."""
-        patches = self.patches
-        if len(patches) < 3:
-            return 0.0
-        points = np.hstack([patches.base + k * patches.grid.h * patches.normal for k in (-1, 1)])
-        nearby = np.tile(patches.nearest(patches.base, 3).T, 2)
-        return float(np.ptp([self.at(points, each) for each in nearby], axis=0).max())
+    def truncated(self, b: Array) -> Jumps:
+        """Each series that diverges within a cell, cut at its smallest terms.
+
+        Terms below the sources' share of the right-hand side b do no harm, and are left.
+        """
+        grid, sizes = self.patches.grid, self.sizes()
+        sizes[~np.isfinite(sizes)] = np.inf
+        tails = np.maximum(sizes[2:-1], sizes[3:])  # by pairs, as every other degree may vanish
+        scale = sizes[:2].max(where=np.isfinite(sizes[:2]), initial=0)
+        diverges = (tails[-1] > scale / 8) & (tails[-1] >= tails[0])
+        if diverges.any():
+            inner = b[(slice(2, -2),) * grid.dimension]  # away from the walls' share
+            diverges &= tails[-1] > grid.h**2 * max(inner.max(initial=0), -inner.min(initial=0))
+        if not diverges.any():
+            return self
+        last = np.where(diverges, np.maximum(tails.argmin(axis=0) + 1, 2), DEGREE)
+        degrees = exponents(grid.dimension, DEGREE).sum(axis=1, keepdims=True)
+        kept = (degrees <= last) & np.isfinite(self.polynomials)
+        return Jumps(self.patches, np.where(kept, self.polynomials, 0), int(tails[-1].argmax()))
 
 
 def expand_jumps(data: Data, patches: Patches) -> Jumps:
-    grid = patches.grid
-    polynomials = np.empty((len(exponents(grid.dimension, DEGREE)), len(patches)))
+    """D from the given data. Between two materials, the flux is divided by their mean β."""
+    dimension = patches.grid.dimension
+    polynomials = np.zeros((len(exponents(dimension, DEGREE)), len(patches)))
+    scale = 2 * patches.grid.h / (data.beta[patches.inner] + data.beta[patches.outer])
+    sources = source_terms(data, patches, patches.outer)
+    sources -= source_terms(data, patches, patches.inner)
 
     def fill(some: slice) -> None:
-        base = patches.base[:, some]
-        r, surface = graph(data, patches, some, DEGREE)
-        series = []
-        for field, degree in (data.jump, DEGREE), (data.flux, DEGREE - 1):
-            c = coefficients(field(*(Taylor(x.c, degree) for x in surface)), degree, r.c.shape[1:])
-            field.require_finite(c[0, 0], base)
-            series.append(Taylor(c, degree))
-        minus, plus = sources(data, patches, some)
-        with np.errstate(all="ignore"):  # `resolution.tame` deals with infinite derivatives
-            flux = series[1] * (grid.h / data.beta[1])
-            polynomials[:, some] = cauchy.on_graph(r, series[0], flux, plus - minus, grid.dimension)
+        body = data.bodies[patches.inner[some.start] - 1]
+        if body.jump.zero and body.flux.zero and not sources[:, some].any():
+            return
+        value = Taylor(patches.series(body.jump, some, DEGREE), DEGREE)
+        with np.errstate(all="ignore"):  # `Jumps.truncated` deals with infinite derivatives
+            slope = Taylor(patches.series(body.flux, some, DEGREE - 1) * scale[some], DEGREE - 1)
+            r = Taylor(patches.graph[..., some], DEGREE)
+            polynomials[:, some] = cauchy.on_graph(r, value, slope, sources[:, some], dimension)
 
-    each("jumps", fill, blocks(len(patches), BLOCK))
+    each("jumps", fill, patches.by_body())
     return Jumps(patches, polynomials)
 
 
-def graph(data: Data, patches: Patches, some: Any, degree: int) -> tuple[Taylor, list[Taylor]]:
-    """Γ as the graph z = r(t) over each tangent plane: r and the coordinates, along the `rays`.
+def source_terms(data: Data, patches: Patches, side: Array) -> Array:
+    """h² f/β as a polynomial about each patch, from the region side[n] that borders it."""
+    grid = patches.grid
+    polynomials = np.zeros((len(exponents(grid.dimension, DEGREE - 2)), len(patches)))
 
-    r = 0 is right to degree 1, and each step of Newton's method on ψ = 0 doubles the count of
-    coefficients that are right.
-    """
-    assert data.level is not None
-    base, frame = patches.base[:, some], patches.frame[:, :, some] * patches.grid.h
-    tangents = np.einsum("jm,jin->imn", rays(len(base) - 1, DEGREE), frame[:-1])
-    r = np.zeros((degree + 1, *tangents.shape[1:]))
+    def fill(k: int, some: Array) -> None:
+        field, frame = data.regions[k].source, patches.frame[:, :, some]
+        inward = np.where(patches.inner[some] == k, -frame[-1], frame[-1])
+        points = np.array(nudged(patches.base[:, some], inward, grid.box))
+        taylor = expand(field, points, frame * grid.h, DEGREE - 2)
+        field.require_finite(taylor[0], points)
+        polynomials[:, some] = taylor * (grid.h**2 / data.beta[k])
 
-    def surface(known: int, order: int) -> list[Taylor]:
-        c = r[: known + 1] * frame[-1, :, None, None]
-        c[:, 0], c[:, 1] = base[:, None], tangents
-        return [Taylor(each, order) for each in c]
-
-    known = 1
-    with np.errstate(all="ignore"):
-        while known < degree:
-            target = min(2 * known + 1, degree)
-            rough = surface(known, target - known - 1)
-            rate = sum(slope(*rough) * n for slope, n in zip(data.slope, frame[-1], strict=True))
-            residual = coefficients(data.level(*surface(known, target)), target, r.shape[1:])
-            r[known + 1 : target + 1] = -(
-                Taylor(residual[known + 1 :], target - known - 1) / rate
-            ).c
-            known = target
-    return Taylor(r, degree), surface(degree, degree)
-
-
-def sources(data: Data, patches: Patches, some: slice) -> list[Array]:
-    """h² f/β of the minus and of the plus side, as polynomials about the patches.
-
-    Each is expanded a hair inside its own side, so that a formula which branches at Γ takes the
-    right branch.
-    """
-    grid, frame = patches.grid, patches.frame[:, :, some]
-    hair = (1e-13 * (grid.high - grid.low).max() + 32 * grid.round_off) * frame[-1]
-    polynomials = []
-    for field, beta, shift in zip(data.source, data.beta, (-hair, hair), strict=True):
-        points = (patches.base[:, some] + shift).clip(grid.low, grid.high)
-        polynomials.append(expand(field, points, frame * grid.h, DEGREE - 2) * (grid.h**2 / beta))
-        field.require_finite(polynomials[-1][0], points)
+    for k in np.unique(side).tolist():
+        if not data.regions[k].source.zero:
+            own = np.flatnonzero(side == k)
+            each("sources", partial(fill, k), [own[some] for some in blocks(len(own), BLOCK)])
     return polynomials
 
 
-def passage(
-    patches: Patches, home: Array, side: Array, away: Array, plus: Array
-) -> tuple[Array, Array]:
-    """How a node's value turns into that of the solution which holds at a point nearby.
+def side_correction(
+    patches: Patches, home: Array, wanted: Array, away: Array, actual: Array
+) -> tuple[Array, Array, Array]:
+    """What turns u at nodes into the continuation of the solution that holds at points nearby.
 
-    The point is on `side` and nearest to the patch `home`. The node is on the side `plus` and
-    nearest to the patch `away`. The value gains a D_away + b D_home, and (a, b) is returned.
-    Mostly b = 0. But patches with opposite normals belong to two sheets of Γ, each with a D of its
-    own, and the way then leads through the side that lies between the sheets.
+    In pair n the point is in the region wanted[n] and nearest to the patch home[n]; the node is in
+    actual[n] and nearest to away[n]. Returns (pair, patch, sign): that pair's value gains sign ×
+    that patch's D at the node. The first terms are one for each pair, with the patch away[n].
+
+    Usually the two patches lie on one sheet of Γ, and a node on side τ gains (σ − τ) D for a
+    point on side σ, with 0 for minus and 1 for plus. Across a thin layer they lie on two sheets,
+    each with its own D, and the node gains a term from each.
     """
-    between = side.astype(np.int8)
-    facing = np.flatnonzero(sum(n[home] * n[away] for n in patches.normal) < -0.25)
-    home, away = home[facing], away[facing]
-    turn = patches.normal[:, home] - patches.normal[:, away]
-    between[facing] = (turn * patches.offset(patches.base[:, away], home)).sum(axis=0) > 0
-    return between - plus, side - between
+    inner, outer = patches.inner, patches.outer
+    sigma, tau = wanted != inner[away], actual != inner[away]
+    opposed = sum(n[home] * n[away] for n in patches.normal) < -0.25
+    two = np.flatnonzero(opposed | (inner[home] != inner[away]))
+    near, far = home[two], away[two]
+    # On which side of each sheet the other lies: by their normals, or by how the bodies nest.
+    turn = patches.normal[:, near] - patches.normal[:, far]
+    facing = (turn * patches.offset(patches.base[:, far], near)).sum(axis=0) > 0
+    one_body = inner[near] == inner[far]
+    sigma[two] = np.where(one_body, facing, outer[near] != inner[far])
+    beyond = np.where(one_body, facing, outer[far] != inner[near])
+    signs = np.append(1.0 * sigma - tau, 1.0 * (wanted[two] != inner[near]) - beyond)
+    return np.append(np.arange(len(home)), two), np.append(away, near), signs

@@ -20,16 +20,11 @@ def needs_correction(grid: Grid) -> bool:
     return not grid.square and min(grid.cells) >= FEWEST
 
 
-def doubts(grid: Grid) -> list[str]:
-    if grid.square or needs_correction(grid):
-        return []
-    return [f"n: {grid} oblong cells are too few for order 6. Use {FEWEST} or more on each axis"]
-
-
-def defect(grid: Grid, plus: Array, jumps: Jumps, u: Array) -> Array:
+def defect(jumps: Jumps, u: Array) -> Array:
     """−E u at the unknown nodes, and zero on the value walls."""
+    grid = jumps.patches.grid
     operator, b = stencil.defect(grid.spacing), np.zeros(grid.shape)
-    fits = tuple(
+    interior = tuple(
         slice(0, n) if periodic else slice(2, n - 1)
         for n, periodic in zip(grid.cells, grid.periodic, strict=True)
     )
@@ -37,9 +32,9 @@ def defect(grid: Grid, plus: Array, jumps: Jumps, u: Array) -> Array:
     def fill(tile: Block) -> None:
         b[tile] = -stencil.apply(operator, u[np.ix_(*grid.fold(ranges(tile, 2)))])
 
-    each("defect", fill, tiles(fits))
+    each("defect", fill, tiles(interior))
     if len(jumps.patches):
-        Band.build(jumps.patches, plus, operator, fits).correct(jumps, b)
+        Band.build(jumps.patches, operator, interior).correct(jumps, b)
     for axis in np.flatnonzero(~grid.periodic):  # extrapolate linearly to the walls
         layers = np.moveaxis(b, axis, 0)
         for inward, kind in zip((layers, layers[::-1]), grid.kinds[axis], strict=True):

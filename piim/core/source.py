@@ -11,7 +11,6 @@ from functools import cache, partial
 import numpy as np
 
 from piim.base.arrays import Array
-from piim.base.errors import place
 from piim.base.work import blocks, each
 from piim.core import stencil
 from piim.core.data import Data
@@ -22,19 +21,24 @@ from piim.fields.polynomials import expand, monomials
 DEGREE = 6  # of the last terms in R
 
 
-def fill(data: Data, grid: Grid, plus: Array, b: Array) -> list[str]:
-    """Set b at the unknown nodes. Return the doubts, if f is not smooth within a side."""
-    doubts = []
-    for field, beta, side in zip(data.source, data.beta, (False, True), strict=True):
-        source = _Source(field, beta, grid, plus, side, [])
-        size = max(each("sources", partial(source.fill, b), tiles(grid.unknown)))
-        roughness, point = max(source.rough, default=(0, ""))
+def fill(data: Data, grid: Grid, region: Array, b: Array) -> list[tuple[str, Array]]:
+    """Set b at the unknown nodes, where it was zero.
+
+    Returns the name of each source that is not smooth within its region, with a point where.
+    """
+    rough = []
+    for k, own in enumerate(data.regions):
+        if own.source.zero:
+            continue
+        block = grid.around(data.bodies[k - 1].surface.bounds) if k else grid.whole
+        ends = zip(block, grid.unknown, strict=True)
+        block = tuple(slice(max(p.start, q.start), min(p.stop, q.stop)) for p, q in ends)
+        source = _Source(own.source, own.beta, grid, region, k, [])
+        size = max(each("sources", partial(source.fill, b), tiles(block)))
+        roughness, point = max(source.rough, key=lambda seen: seen[0], default=(0, grid.low))
         if roughness > 2 * size:
-            doubts.append(
-                f"{field.name}: jumps, or is not smooth, near {point}, so the order drops. Let the "
-                "interface pass through a jump, and give the source a plus and a minus formula"
-            )
-    return doubts[:1]
+            rough.append((own.source.name, point))
+    return rough
 
 
 @dataclass(frozen=True)
@@ -42,27 +46,27 @@ class _Source:
     field: Field
     beta: float
     grid: Grid
-    plus: Array
-    side: bool
-    rough: list[tuple[float, str]]  # the largest sixth differences of f that were seen, and where
+    region: Array
+    side: int  # the region that this source is for
+    rough: list[tuple[float, Array]]  # the largest sixth differences of f that were seen, and where
 
     def fill(self, b: Array, tile: Block) -> float:
         """Set b at this side's nodes of a tile, and return max |f| over them."""
-        own = self.plus[tile] == self.side
+        own = self.region[tile] == self.side
         if not own.any():
             return 0
-        block = tile if (whole := own.all()) else _hull(own, tile)
-        own = True if whole else self.plus[block] == self.side
+        block = tile if (whole := own.all()) else _bounding_block(own, tile)
+        own = True if whole else self.region[block] == self.side
         smooth = f = self._values(block)
         if np.ndim(f):
             smooth = stencil.apply(stencil.smoother(self.grid.dimension), f)
             f = f[(slice(HALO, -HALO),) * f.ndim]
         size = np.max(abs(f), where=own if np.ndim(f) else True, initial=0)
-        # R is an average, so it cannot exceed f by much unless it read something wild.
+        # R is an average, so it cannot exceed f by much unless it read a NaN or a pole.
         if np.ndim(f) and not abs(smooth).max(where=own, initial=0) <= 1.5 * size < np.inf:
             self.field.require_finite(f, self.grid.mesh(block), own)
-            wild = np.nonzero(own & ~(abs(smooth) <= 1.5 * size))
-            smooth[wild] = self._by_series(self._points(block, wild))
+            singular = np.nonzero(own & ~(abs(smooth) <= 1.5 * size))
+            smooth[singular] = self._by_series(self._points(block, singular))
         np.multiply(smooth, -1 / self.beta, out=b[block], where=own)
         return float(size)
 
@@ -74,7 +78,7 @@ class _Source:
             constant = np.ndim(f) == 0 and np.isfinite(f)
             return f if constant else np.broadcast_to(f, np.broadcast(*mesh).shape)
         index = ranges(block, HALO)
-        usable = self.plus[np.ix_(*grid.fold(index))] == self.side
+        usable = self.region[np.ix_(*grid.fold(index))] == self.side
         for i, n in zip(np.ix_(*index), grid.cells, strict=True):
             usable &= (i >= 0) & (i <= n)
         inside = (x.clip(*ends) for x, ends in zip(mesh, grid.box, strict=True))
@@ -85,7 +89,7 @@ class _Source:
         for unit in np.eye(grid.dimension, dtype=int):
             sixth = np.nan_to_num(abs(stencil.apply({tuple(HALO * unit): 1.0}, f)))
             worst = np.unravel_index([sixth.argmax()], sixth.shape)
-            self.rough.append((sixth.max(), place(self._points(block, worst)[:, 0])))
+            self.rough.append((sixth.max(), self._points(block, worst)[:, 0]))
         return f
 
     def _points(self, block: Block, index: tuple[Array, ...]) -> Array:
@@ -98,12 +102,12 @@ class _Source:
             taylor = expand(self.field, points[:, some], frame, DEGREE)
             singular = ~np.isfinite(taylor).all(axis=0)
             taylor[1:, singular] = 0
-            self.rough.extend((np.inf, place(p)) for p in points[:, some].T[singular][:1])
+            self.rough.extend((np.inf, p) for p in points[:, some].T[singular][:1])
             values[some] = _moments(len(points)) @ taylor
         return values
 
 
-def _hull(own: Array, tile: Block) -> Block:
+def _bounding_block(own: Array, tile: Block) -> Block:
     """The smallest block that holds a tile's own nodes."""
     axes = set(range(own.ndim))
     spans = [np.flatnonzero(own.any(axis=tuple(axes - {axis}))) for axis in axes]

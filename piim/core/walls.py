@@ -15,16 +15,15 @@ from piim.core import cauchy, stencil
 from piim.core.cauchy import DEGREE
 from piim.core.data import Data
 from piim.core.grid import Block, Grid, ranges
-from piim.fields.field import Pair, sided
+from piim.fields.field import Field, sided
 from piim.fields.polynomials import expand, exponents, monomials
 
 
-def of_kind(data: Data, kind: str) -> Iterator[tuple[int, int, Pair]]:
-    """The axis, the end (0 or 1) and the data of each wall of one kind."""
-    for axis, (kinds, pairs) in enumerate(zip(data.kinds, data.walls, strict=True)):
-        for end, pair in enumerate(pairs):
-            if kinds[end] == kind and pair is not None:
-                yield axis, end, pair
+def of_kind(data: Data, kind: str) -> Iterator[tuple[int, int, list[Field]]]:
+    """The axis, the end (0 or 1) and the data, by region, of each wall of one kind."""
+    for axis, end in np.ndindex(len(data.box), 2):
+        if data.kinds[axis][end] == kind:
+            yield axis, end, [wall for own in data.regions if (wall := own.walls[2 * axis + end])]
 
 
 def layer(block: Block, axis: int, end: int) -> Block:
@@ -33,18 +32,18 @@ def layer(block: Block, axis: int, end: int) -> Block:
     return (*block[:axis], slice(index, index + 1), *block[axis + 1 :])
 
 
-def fill(data: Data, grid: Grid, plus: Array, b: Array) -> None:
+def fill(data: Data, grid: Grid, region: Array, b: Array) -> None:
     """Set b to u on the value walls, and add the walls' terms at the unknown nodes."""
-    for axis, end, pair in of_kind(data, "value"):
+    for axis, end, fields in of_kind(data, "value"):
         wall = layer(grid.whole, axis, end)
-        values = sided(pair, grid.mesh(wall), plus[wall])
+        values = sided(fields, grid.mesh(wall), region[wall])
         for edge in _shared_edges(data, axis):  # where two walls disagree, take the mean
             values[edge] = (values[edge] + b[wall][edge]) / 2
         b[wall] = values
 
     operator = stencil.laplacian(grid.spacing)
     for kind in "value", "derivative":
-        for axis, end, pair in of_kind(data, kind):
+        for axis, end, fields in of_kind(data, kind):
             beside = layer(grid.unknown, axis, end)
             index = ranges(beside, halo=1)
             index[axis] = index[axis][[2 * end]]
@@ -53,7 +52,7 @@ def fill(data: Data, grid: Grid, plus: Array, b: Array) -> None:
                 for edge in _shared_edges(data, axis):  # the other wall has counted these
                     known[edge] = 0
             else:
-                known = _odd_part(data, grid, plus, pair, axis, end, index)
+                known = _odd_part(data, grid, region, fields, axis, end, index)
             across = stencil.split(operator, axis)[1]
             b[beside] -= np.expand_dims(stencil.apply(across, known.squeeze(axis)), axis)
 
@@ -66,7 +65,13 @@ def _shared_edges(data: Data, axis: int) -> list[tuple[slice | int, ...]]:
 
 
 def _odd_part(
-    data: Data, grid: Grid, plus: Array, pair: Pair, axis: int, end: int, index: list[Array]
+    data: Data,
+    grid: Grid,
+    region: Array,
+    fields: list[Field],
+    axis: int,
+    end: int,
+    index: list[Array],
 ) -> Array:
     """u at a layer of ghosts, less u at their mirror images in this wall.
 
@@ -84,17 +89,18 @@ def _odd_part(
     local = (offsets * grid.spacing[:, None] / grid.h)[order]
     _, from_slope, from_source = cauchy.on_plane(grid.dimension)
     odd = exponents(grid.dimension, DEGREE)[:, -1] % 2 == 1
-    values = np.empty(ghosts.shape[1])
+    values = np.zeros(ghosts.shape[1])
 
     def fill_block(some: slice) -> None:
-        for side in 0, 1:
-            own = some.start + np.flatnonzero(plus[tuple(anchors[:, some])] == side)
-            if not own.size:
+        sides = region[tuple(anchors[:, some])]
+        for side in np.unique(sides).tolist():
+            if fields[side].zero and data.regions[side].source.zero:
                 continue
+            own = some.start + np.flatnonzero(sides == side)
             points, terms = grid.points(anchors[:, own]), []
             for field, axes, degree in (
-                (pair[side], frame[:-1], DEGREE - 1),
-                (data.source[side], frame, DEGREE - 2),
+                (fields[side], frame[:-1], DEGREE - 1),
+                (data.regions[side].source, frame, DEGREE - 2),
             ):
                 taylor = expand(field, points, axes, degree)
                 field.require_finite(taylor[0], points)

@@ -21,7 +21,10 @@ from piim.core.cauchy import DEGREE
 from piim.core.patches import Patches
 from piim.fields.polynomials import differentiation, exponents, monomials
 
-NEIGHBOURS = {2: 12, 3: 110}  # degree 7 needs 8 rows of patches each way, and a few more calm it
+NEIGHBOURS = {
+    2: 12,
+    3: 110,
+}  # degree 7 needs 8 rows of patches each way, and a few more for stability
 WINDOW = 5  # nodes per axis: the fewest on which no harmonic polynomial of degree 7 vanishes
 BLOCK = 64
 GAIN = 35  # how much a fit may magnify a ripple in q; with more, GMRES slows where Γ meets a wall
@@ -56,9 +59,9 @@ class JumpFit:
         grid = patches.grid
         basis, count = harmonics(grid.dimension), min(NEIGHBOURS[grid.dimension], len(patches))
         # Distances count cells, and the turn of the normal too, which keeps facing sheets apart.
-        places = np.hstack([patches.wrapped(patches.base) / grid.h, 2.5 * (1 + patches.normal.T)])
+        places = np.hstack([grid.wrapped(patches.base) / grid.h, 2.5 * (1 + patches.normal.T)])
         stretch = np.append(grid.h / grid.spacing, np.ones(grid.dimension))
-        periods = np.append(patches.periods / grid.h, np.zeros(grid.dimension)) * stretch
+        periods = np.append(grid.periods / grid.h, np.zeros(grid.dimension)) * stretch
         places *= stretch
         places[:, periods > 0] %= periods[periods > 0]
         distance, neighbours = KDTree(places, boxsize=periods).query(places, range(1, count + 1))
@@ -75,7 +78,7 @@ class JumpFit:
             # or on a curved Γ the fit would trade the jump away to follow a ripple in q.
             closeness = (4 + distance[some] ** 2) ** -4
             weights = np.hstack([50 * closeness, closeness])[:, None]
-            inverse = _calm_fit(rows @ basis, weights, grid.dimension)
+            inverse = _bounded_fit(rows @ basis, weights, grid.dimension)
             misfit = np.hstack([jump[near] - jump[home], 0 * near]) - np.einsum(
                 "nrk,kn->nr", rows, particular[:, some]
             )
@@ -91,8 +94,8 @@ class JumpFit:
         return self.basis @ np.einsum("nbk,nk->bn", self.matrices, q[self.neighbours])
 
 
-def _calm_fit(design: Array, weights: Array, dimension: int) -> Array:
-    """The matrices of weighted least-squares fits, each of the highest degree that is calm.
+def _bounded_fit(design: Array, weights: Array, dimension: int) -> Array:
+    """Weighted least-squares fits, each of the highest degree whose gain stays under `GAIN`.
 
     Where the neighbours lie to one side, as at a wall or the tip of a bend, a fit of full degree
     would magnify a ripple in q into a large D nearby, and GMRES would crawl. The columns come by

@@ -17,49 +17,50 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from piim.base.arrays import Array
-from piim.calculus.integrals import covering, supplies
+from piim.calculus.integrals import block_rules, source_integrals
 from piim.calculus.interpolation import outer, windows
 from piim.core import walls
 from piim.core.data import Data
 from piim.core.grid import Grid
-from piim.core.patches import Patches, gradient
+from piim.core.patches import Patches
 from piim.coupling.fits import slopes
+from piim.geometry.levelset import level_set
 
 CONTRAST = 10  # up to this ratio the flux condition does well enough alone
 
 
 @dataclass(frozen=True)
 class Islands:
-    shores: csr_array  # 1 where a patch (column) borders an island (row)
-    moments: Array  # the weights of D's coefficients in the mean of q over the shore
+    borders: csr_array  # 1 where a patch (column) borders an island (row)
+    moments: Array  # the weights of D's coefficients in the mean of q over the island's surface
     target: Array  # what that mean has to be
 
     @staticmethod
     def find(data: Data, patches: Patches, plus: Array) -> Islands | None:
-        grid, weak, stiff = patches.grid, min(data.beta), data.beta[1] > data.beta[0]
+        grid, weak, stiff = patches.grid, min(data.beta), data.beta[0] > data.beta[1]
         if max(data.beta) <= CONTRAST * weak:
             return None
         labels, count = _label(data, grid, plus == stiff)
         if not count:
             return None
         around = windows(grid, grid.position(patches.base), 3)
-        shore = labels.take(grid.flat(outer(around))).reshape(-1, len(patches)).max(axis=0)
+        island = labels.take(grid.flat(outer(around))).reshape(-1, len(patches)).max(axis=0)
 
         target, area = np.zeros(count + 1), np.zeros(count + 1)
-        for points, terms, side in supplies(data, grid):
+        for points, terms, side in source_integrals(data, grid):
             if side is not None:
                 points, terms = (
-                    points[:, side == stiff],
-                    terms[side == stiff] * (1 - weak / max(data.beta)),
+                    points[:, side != stiff],
+                    terms[side != stiff] * (1 - weak / max(data.beta)),
                 )
             node = tuple(np.rint(grid.position(points)).astype(int))
-            label, ashore = labels[node], plus[node] != stiff
-            label[ashore] = shore[patches.nearest(points[:, ashore])]
+            label, outside = labels[node], plus[node] != stiff
+            label[outside] = island[patches.nearest(points[:, outside])]
             target -= _sums(label, terms, count + 1) / weak
 
         moments = 0.0 * slopes(patches.base, patches.normal)
-        for _, (points, weights, _) in covering(data, grid, grid.whole):
-            patch, slope = patches.nearest(points), gradient(data, points)
+        for _, (points, weights, _) in block_rules(data, grid, grid.whole):
+            patch, slope = patches.nearest(points), level_set(data.bodies[0]).gradient(points)
             normal = np.einsum(
                 "jin,in->jn", patches.frame[:, :, patch], slope / np.hypot.reduce(slope, axis=0)
             )
@@ -67,20 +68,21 @@ class Islands:
                 (weights / grid.h, (np.arange(len(patch)), patch)), shape=(len(patch), len(patches))
             )
             moments += slopes(patches.local(points, patch), np.nan_to_num(normal)) @ spread
-            area += np.bincount(shore[patch], weights, count + 1)
+            area += np.bincount(island[patch], weights, count + 1)
 
         members = np.flatnonzero(area[1:]) + 1
         area[area == 0] = np.inf
-        shores = csr_array(
-            (np.ones(len(shore)), (shore, np.arange(len(shore)))), shape=(count + 1, len(shore))
+        borders = csr_array(
+            (np.ones(len(island)), (island, np.arange(len(island)))), shape=(count + 1, len(island))
         )
-        return Islands(shores[members], moments / area[shore], (target / area)[members])
+        return Islands(borders[members], moments / area[island], (target / area)[members])
 
     def impose(self, residual: Array, polynomials: Array, whole: bool) -> Array:
-        """Put each island's condition in the place of the mean of the residual along its shore."""
-        condition = self.shores @ (self.moments * polynomials).sum(axis=0) - whole * self.target
+        """Put each island's condition in the place of the mean of the residual along its island."""
+        condition = self.borders @ (self.moments * polynomials).sum(axis=0) - whole * self.target
         return (
-            residual + (condition - self.shores @ residual / self.shores.sum(axis=1)) @ self.shores
+            residual
+            + (condition - self.borders @ residual / self.borders.sum(axis=1)) @ self.borders
         )
 
 

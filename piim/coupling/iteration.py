@@ -15,35 +15,34 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError
-from piim.base.work import blocks, each
-from piim.core import cauchy, oblong, poisson
+from piim.core import cauchy, poisson
 from piim.core.band import Band
 from piim.core.data import Data
-from piim.core.jumps import BLOCK, Jumps, sources
+from piim.core.jumps import Jumps, source_terms
 from piim.core.patches import Patches
 from piim.coupling.fits import JumpFit, SlopeFit
 from piim.coupling.islands import Islands
 
-STEPS = 200  # of GMRES, after which it has failed
+MAX_STEPS = 200  # of GMRES, after which it has failed
 
 
 class FluxCondition:
     """The condition's residual as an affine function of q. `count` counts its fast solves."""
 
-    def __init__(self, data: Data, patches: Patches, plus: Array, band: Band) -> None:
-        expansions = each(
-            "sources", lambda some: sources(data, patches, some), blocks(len(patches), BLOCK)
-        )
-        expansion: Array = np.nan_to_num(np.concatenate(expansions, axis=-1), posinf=0, neginf=0)
+    def __init__(self, data: Data, patches: Patches, band: Band) -> None:
+        plus, body = patches.region == 0, data.bodies[0]
+        sources = [source_terms(data, patches, side) for side in (patches.inner, patches.outer)]
+        expansion: Array = np.nan_to_num(sources, posinf=0, neginf=0)
         inside, outside = cauchy.on_plane(patches.grid.dimension)[2] @ expansion
         self.patches, self.band, self.count = patches, band, 0
+        self.q, self.size = np.zeros(len(patches)), 0.0
         self.pairs: list[tuple[Array, Array]] = []
-        self.jump = JumpFit.build(patches, data.jump.at(patches.base), outside - inside)
+        self.jump = JumpFit.build(patches, body.jump.at(patches.base), outside - inside)
         self.slope = SlopeFit.build(patches, plus, (outside + inside) / 2)
         self.islands = Islands.find(data, patches, plus)
         mean = sum(data.beta) / 2
-        self.contrast = (data.beta[1] - data.beta[0]) / mean
-        self.known = self.contrast * self.slope.known - data.flux.at(patches.base) / mean
+        self.contrast = (data.beta[0] - data.beta[1]) / mean
+        self.known = self.contrast * self.slope.known - body.flux.at(patches.base) / mean
 
     def __call__(self, q: Array, b: Array | None = None) -> tuple[Array, Array, Jumps]:
         """The residual, u and D, for the right-hand side b. Without b, only their linear part."""
@@ -78,7 +77,7 @@ class FluxCondition:
 
         operator = LinearOperator((len(residual),) * 2, apply, dtype=float)
         change, failed = gmres(
-            operator, -residual, rtol=0, atol=goal, restart=STEPS // 2, maxiter=2
+            operator, -residual, rtol=0, atol=goal, restart=MAX_STEPS // 2, maxiter=2
         )
         if failed:
             raise ProblemError(
@@ -88,20 +87,14 @@ class FluxCondition:
             )
         return improved(change)
 
-
-def solve(data: Data, patches: Patches, plus: Array, band: Band, b: Array) -> tuple[Jumps, int]:
-    """Replace b, which holds the sources and the walls, by u. Return D and the count of solves."""
-    grid, condition = patches.grid, FluxCondition(data, patches, plus, band)
-    q = np.zeros(len(patches))
-    residual, u, jumps = condition(q, b)
-    size = float(np.linalg.norm(residual))
-    # Differences of u carry its round-off, divided by h.
-    noise = np.finfo(float).eps * abs(u).max() / grid.h * np.sqrt(len(q))
-    goal = max(max(1e-12, 2e-15 * max(grid.cells)) * size, noise)
-    if oblong.needs_correction(grid):  # to estimate the defect, order 4 is enough
-        q += condition.step(residual, max(size * max(grid.cells) ** -4.0, goal))
-        _, u, jumps = condition(q, b)
-        b += oblong.defect(grid, plus, jumps, u)
-        residual, u, jumps = condition(q, b)
-    _, b[...], jumps = condition(q + condition.step(residual, goal), b)
-    return jumps, condition.count
+    def inverse(self, band: Band, given: Jumps, b: Array, order: int) -> Jumps:
+        """Replace b, which holds the sources and the walls, by u. Return D."""
+        grid = self.patches.grid
+        residual, u, _ = self(self.q, b)
+        self.size = self.size or float(np.linalg.norm(residual))
+        # Differences of u carry its round-off, divided by h.
+        noise = np.finfo(float).eps * abs(u).max() / grid.h * np.sqrt(len(self.q))
+        share = max(1e-12, 2e-15 * max(grid.cells), max(grid.cells) ** -4.0 * (order == 4))
+        self.q += self.step(residual, max(share * self.size, noise))
+        _, b[...], jumps = self(self.q, b)
+        return jumps

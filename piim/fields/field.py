@@ -55,10 +55,15 @@ class Field:
             for (op, args), slot in slots.items()
             if args
         )
+        self.uniform = not varying  # the same at every point
         self.analytic = not any(
             isinstance(op, Function) or (op in _BRANCHES and slot in varying)
             for (op, _), slot in slots.items()
         )
+
+    @property
+    def zero(self) -> bool:
+        return self.uniform and bool(self() == 0)
 
     def bind(self, **changes: Any) -> Field:
         """The same compiled field in a changed context."""
@@ -132,15 +137,17 @@ def _as_number(step: np.ufunc, *args: Any) -> Any:
     return step(*args) * 1.0
 
 
-Pair = tuple[Field, Field]  # minus, then plus, so that a node's side is an index
+Pair = tuple[Field, Field]  # low then high, or minus then plus
 
 
-def sided(pair: Pair, points: Array | Sequence[Array], plus: Array) -> Array:
-    """Each point's value from the field of its own side."""
-    values = np.empty(plus.shape)
-    for field, own in zip(pair, (~plus, plus), strict=True):
-        if own.any():
-            np.copyto(values, field.at(points, own), where=own)
+def sided(fields: Sequence[Field], points: Array | Sequence[Array], side: Array) -> Array:
+    """At each point the value of fields[side], in the shape of `side`."""
+    values = np.empty(side.shape)
+    for k in np.flatnonzero(np.bincount(side.ravel())).tolist():
+        if 8 * np.count_nonzero(own := side == k) > own.size:  # an open mesh is cheaper whole
+            np.copyto(values, fields[k].at(points, own), where=own)
+        else:
+            values[own] = fields[k].at([np.broadcast_to(x, own.shape)[own] for x in points])
     return values
 
 

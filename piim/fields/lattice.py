@@ -22,6 +22,7 @@ from scipy.sparse import csr_array
 from piim.base.arrays import Array
 from piim.base.work import blocks
 from piim.fields.lagrange import first_node, interpolant, lagrange
+from piim.fields.limits import OBLIQUE
 
 WIDTH = 10  # nodes along each axis of a centred window
 # The widths of one-sided windows, tried in turn. Extrapolation magnifies noise, so the first is no
@@ -111,7 +112,7 @@ class _Piece:
         # A node on Γ may hold either side's value, so a node is foreign unless the points a
         # little before and after it, in a direction that no common Γ takes, are on the own side.
         self.foreign = np.zeros(self.values.shape, bool)
-        for nudge in np.outer([-0.01, 0.01], [1, 0.618, 0.414][: len(t)] * (self.width > 1)):
+        for nudge in np.outer([-0.01, 0.01], OBLIQUE[: len(t)] * (self.width > 1)):
             ticks = zip(index, nudge, lattice.shape, lattice.step, lattice.low, strict=True)
             mesh = np.ix_(*((i + d).clip(0, size - 1) * h + low for i, d, size, h, low in ticks))
             self.foreign |= np.logical_not(lattice.region(*mesh))

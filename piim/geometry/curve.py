@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
+from piim.fields import newton
 from piim.fields.expression import Expr, Function, X, Y, apply, differentiate, substitute, walk
 from piim.fields.field import Context, Field
 from piim.fields.sampled import real_array
@@ -173,16 +174,14 @@ class _Foot(Function):
         return self.series(context, p, min(degrees))
 
     def series(self, context: Context, p: tuple[Any, ...], degree: int) -> Taylor:
-        """Each step of Newton's method doubles the count of coefficients that are right."""
         c = self.path.bind(parameters=context.parameters, spacing=context.spacing)
         shape = np.broadcast(*map(value, p)).shape
-        s, known = coefficients(self.path.outline(context).foot(*bases(*p)), degree, shape), 0
-        while known < degree:
-            target = min(2 * known + 1, degree)
-            guess = Taylor(s[: known + 1], target)
-            slope, rate = _newton([c(guess, order) for order in range(3)], p)
-            s[known + 1 : target + 1] = -coefficients(slope / rate, target, shape)[known + 1 :]
-            known = target
+        start = coefficients(self.path.outline(context).foot(*bases(*p)), 0, shape)
+
+        def condition(s: Taylor) -> tuple[Any, Any]:
+            return _newton([c(s, order) for order in range(3)], p)
+
+        s = newton.on_series(lambda s: condition(s)[0], lambda s: condition(s)[1], start, degree)
         return Taylor(s, degree)
 
     def partial(self, node: Expr, index: int) -> Expr:

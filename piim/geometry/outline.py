@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
+from piim.fields import newton
 from piim.geometry.spline import TURN
 
 MOST = 2**18  # vertices, past which no side is halved
@@ -106,25 +107,14 @@ class Outline:
 
     def _descend(self, points: Array, vertex: Array) -> Array:
         """Newton's method on (c − p)·c′ = 0, kept between a vertex's neighbours by bisection."""
-        s, low, high = (
-            self.s[vertex],
-            np.append(self.s[-2] - TURN, self.s)[vertex],
-            self.s[vertex + 1],
-        )
-        found, active = s.copy(), np.arange(len(s))
-        for _ in range(50):
-            if not active.size:
-                break
+
+        def stationary(s: Array, which: Array) -> tuple[Array, Array]:
             c, velocity, bend = (self.trace(s % TURN, order) for order in range(3))
-            slope = ((c - points) * velocity).sum(axis=0)
-            rate = (velocity**2 + (c - points) * bend).sum(axis=0)
-            low, high = np.where(slope < 0, s, low), np.where(slope < 0, high, s)
-            step = slope / rate
-            done = (abs(step) < 1e-9) & (rate > 0)  # the error left is about the step's square
-            safe = done | ((low < s - step) & (s - step < high))
-            found[active] = s = np.where(safe, s - step, (low + high) / 2)
-            going = ~done & (high - low > 1e-14)
-            active, s, low, high, points = (a[..., going] for a in (active, s, low, high, points))
+            gap = c - points[:, which]
+            return (gap * velocity).sum(axis=0), (velocity**2 + gap * bend).sum(axis=0).clip(0)
+
+        low, high = np.append(self.s[-2] - TURN, self.s)[vertex], self.s[vertex + 1]
+        found = newton.bracketed(stationary, self.s[vertex], low, high, 1e-9)
         return found % TURN % TURN  # twice, since -1e-17 % 2π is 2π
 
 

@@ -5,12 +5,14 @@
 
 from __future__ import annotations
 
-import html
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from textwrap import indent
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
+from piim.base import tables
 from piim.base.arrays import Array
+from piim.base.errors import ProblemError
 from piim.core.data import Data
 from piim.fields.expression import Expr
 from piim.fields.sampled import Sampled
@@ -122,14 +124,18 @@ class Problem:
                 yield from _described(key, item)
 
     def __repr__(self) -> str:
-        rows = list(self._rows())
-        width = max(len(key) for key, _ in rows)
-        return "\n".join(["Problem", *(f"  {key:{width}}  {text}" for key, text in rows)])
+        return "Problem\n" + indent(tables.text(list(self._rows()), str.ljust), "  ")
 
     def _repr_html_(self) -> str:
-        row = "<tr><th {0}>{1}</th><td {0}><code>{2}</code></td></tr>"
-        rows = (row.format('style="text-align: left"', *map(html.escape, r)) for r in self._rows())
-        return f"<table><caption>Problem</caption>{''.join(rows)}</table>"
+        return tables.html(list(self._rows()), "Problem")
+
+
+def data_of(problem: Any) -> Data:
+    if not isinstance(problem, Problem):
+        raise ProblemError(
+            f"problem: needs a piim.Problem, as from piim.load, not {type(problem).__name__}"
+        )
+    return problem._data
 
 
 DEFAULTS = {name: each.default for name, each in inspect.signature(Problem).parameters.items()}

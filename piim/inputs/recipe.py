@@ -7,13 +7,13 @@ n = ∇ψ/|∇ψ|. The walls take u or its outward derivative.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from piim.base.errors import ProblemError
-from piim.core.data import Data
+from piim.core.data import Body, Data, Region
 from piim.fields.expression import (
     Expr,
     Function,
@@ -28,16 +28,17 @@ from piim.fields.field import Context, Derived, Field, Pair
 from piim.fields.sampled import opaque
 from piim.fields.taylor import PIECEWISE_CONSTANT
 from piim.geometry.curve import Curve
+from piim.geometry.levelset import LevelSet
 from piim.inputs import box
 from piim.inputs.scope import (
     Constants,
     Scope,
     check_powers,
     evaluate,
+    finite,
     is_function,
     require_keys,
     table,
-    value_of,
 )
 from piim.inputs.tracing import trace
 
@@ -53,7 +54,6 @@ class Recipe:
     arguments: dict[str, Any]  # as given, but with callables traced, so that they pickle
     constants: Constants
     bounds: tuple[Pair, ...]
-    beta: Pair
     powers: list[Field]
     data: Data
 
@@ -63,9 +63,9 @@ class Recipe:
         check_powers(self.powers, values)
         ends = box.ends(self.bounds, values)
         data = self.data.bind(box=ends, parameters=values)
-        data = replace(data, box=ends, beta=_beta(self.beta, values))
+        _require_elliptic(data)
         arguments = {**self.arguments, "parameters": {**self.arguments["parameters"], **numbers}}
-        return Recipe(arguments, constants, self.bounds, self.beta, self.powers, data)
+        return Recipe(arguments, constants, self.bounds, self.powers, data)
 
 
 def build(arguments: Mapping[str, Any]) -> Recipe:
@@ -85,17 +85,26 @@ def build(arguments: Mapping[str, Any]) -> Recipe:
         fields = builder.from_solution(given["solution"], beta, walls)
     else:
         fields = builder.from_data(given, walls)
-    coefficient = builder.pair(beta)
-    data = Data(
-        box=context.box,
-        level=None if builder.level is None else Field("interface", builder.level, context),
-        slope=tuple(Field("interface (its gradient)", each, context) for each in builder.slope),
-        beta=_beta(coefficient, values),
-        kinds=tuple((low.kind, high.kind) for low, high in walls),
-        **fields,
-    )
+    coefficient, bodies = builder.pair(beta), []
+
+    def region(side: int) -> dict[str, Any]:
+        return {
+            "name": SIDES[side],
+            "coefficient": coefficient[side],
+            "source": fields["source"][side],
+            "exact": fields["exact"] and fields["exact"][side],
+            "walls": tuple(pair and pair[side] for ends in fields["walls"] for pair in ends),
+        }
+
+    if builder.level is not None:
+        slope = tuple(Field("interface (its gradient)", each, context) for each in builder.slope)
+        surface = LevelSet(Field("interface", builder.level, context), slope)
+        bodies.append(Body(**region(0), surface=surface, jump=fields["jump"], flux=fields["flux"]))
+    kinds = tuple((low.kind, high.kind) for low, high in walls)
+    data = Data(context.box, kinds, Region(**region(1)), tuple(bodies))
+    _require_elliptic(data)
     check_powers(scope.powers, values)
-    return Recipe(given, scope.constants, bounds, coefficient, scope.powers, data)
+    return Recipe(given, scope.constants, bounds, scope.powers, data)
 
 
 def _traced(name: str, item: Any, context: Context) -> Any:
@@ -115,14 +124,12 @@ def _traced_in_s(name: str, item: Any) -> Any:
     return item if isinstance(graph.op, Function) else substitute(graph, {"x": Expr("s")})
 
 
-def _beta(pair: Pair, values: Mapping[str, float]) -> tuple[float, float]:
-    minus, plus = (value_of(field, values) for field in pair)
-    for field, beta in zip(pair, (minus, plus), strict=True):
-        if beta <= 0:
+def _require_elliptic(data: Data) -> None:
+    for field in (region.coefficient for region in reversed(data.regions)):
+        if (beta := finite(field.name, field())) <= 0:
             raise ProblemError(
                 f"{field.name}: is {beta:g}, but must be positive for the equation to be elliptic"
             )
-    return minus, plus
 
 
 class _Builder:

@@ -1,1 +1,1 @@
-"""Files and pictures of solutions. The solver imports these only when asked for one."""
+"""Files and pictures of solutions. They take plain arrays."""

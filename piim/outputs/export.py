@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from piim.base.arrays import Array
 from piim.base.errors import ProblemError
 from piim.fields.expression import AXES
 
-if TYPE_CHECKING:
-    from piim.solving.solution import Solution
+Axes = Sequence[Array]
+Arrays = Mapping[str, Array]  # by name, each with a value for every node
 
 FORMAT = 1  # of the .npz file
 
@@ -54,38 +55,38 @@ def refusing(path: Path) -> Iterator[None]:
         raise ProblemError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
-def save(solution: Solution, path: str | os.PathLike[str]) -> None:
+def save(path: str | os.PathLike[str], axes: Axes, arrays: Arrays) -> None:
     file = destination(path, WRITERS)
     with refusing(file), atomic(file) as temporary:
-        WRITERS[temporary.suffix](solution, temporary)
+        WRITERS[temporary.suffix](temporary, axes, arrays)
 
 
-def _npz(solution: Solution, path: Path) -> None:
-    axes: dict[str, Any] = dict(zip(AXES, solution.axes, strict=False))
-    np.savez(path, **axes, u=solution.u, plus=solution.plus, format=FORMAT)
+def _npz(path: Path, axes: Axes, arrays: Arrays) -> None:
+    named: dict[str, Any] = {**dict(zip(AXES, axes, strict=False)), **arrays}
+    np.savez(path, **named, format=FORMAT)
 
 
-def _csv(solution: Solution, path: Path) -> None:
-    first, *others = solution.axes
+def _csv(path: Path, axes: Axes, arrays: Arrays) -> None:
+    first, *others = axes
     across = np.meshgrid(*others, indexing="ij")
     with path.open("w", newline="") as file:
-        file.write(",".join([*AXES[: solution.u.ndim], "u", "plus"]) + "\n")
-        for layer in zip(first, solution.u, solution.plus, strict=True):  # to keep memory small
+        file.write(",".join([*AXES[: len(axes)], *arrays]) + "\n")
+        for layer in zip(first, *arrays.values(), strict=True):  # to keep memory small
             columns = np.broadcast_arrays(layer[0], *across, *layer[1:])
             np.savetxt(file, np.reshape(columns, (len(columns), -1)).T, "%.17g", ",")
 
 
-def _vti(solution: Solution, path: Path) -> None:
+def _vti(path: Path, axes: Axes, arrays: Arrays) -> None:
     from pyevtk.hl import imageToVTK
 
-    axes, flat = solution.axes, 3 - solution.u.ndim
+    flat = 3 - len(axes)
     imageToVTK(
         str(path.with_suffix("")),
         origin=[float(axis[0]) for axis in axes] + [0.0] * flat,
         spacing=[float(np.ptp(axis)) / (len(axis) - 1) for axis in axes] + [1.0] * flat,
         pointData={
-            "u": np.ascontiguousarray(np.atleast_3d(solution.u)),
-            "plus": np.atleast_3d(solution.plus).astype(np.uint8, order="C"),
+            name: np.ascontiguousarray(np.atleast_3d(a), np.uint8 if a.dtype == bool else None)
+            for name, a in arrays.items()
         },
     )
 

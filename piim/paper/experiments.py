@@ -14,8 +14,8 @@ from piim.paper.catalogue import example
 from piim.paper.scheme import solve
 from piim.paper.setting import Setting, solve_scheme
 from piim.paper.weights import C
+from piim.solving.convergence import differences
 from piim.solving.solution import Solution
-from piim.solving.solve import differences
 
 Solver = Callable[[int], Solution]  # of the number of cells
 

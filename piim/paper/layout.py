@@ -87,7 +87,8 @@ def draw_examples(report: Report, name: str, label: str, solutions: Mapping[int,
                 ylim=data.box[1],
             )
     panels = "Γ (minus side in blue)" + (", u and its error" if columns == 3 else " and u")
-    caption = f"{label}. {_names(solutions)} on {' × '.join(str(n - 1) for n in first.u.shape)} cells: {panels}."
+    cells = " × ".join(str(n - 1) for n in first.u.shape)
+    caption = f"{label}. {_names(solutions)} on {cells} cells: {panels}."
     report.figure(figure, name, " ".join([caption, *(NOTES[k] for k in solutions if k in NOTES)]))
 
 

@@ -9,15 +9,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, warn
 from piim.checks import hidden
-from piim.core import patches, poisson, walls
+from piim.core import poisson, walls
 from piim.core.data import Data
 from piim.core.grid import Grid
-from piim.fields.field import Field, Pair
-from piim.inputs.problem import Problem
-from piim.solving.single import data_of
+from piim.core.jumps import expand_jumps
+from piim.core.patches import Patches, cut_edges
+from piim.fields.expression import Expr
+from piim.fields.field import Context, Field, Pair
+from piim.geometry.levelset import level_set
+from piim.inputs.problem import Problem, data_of
 from piim.solving.solution import Solution
 
 
@@ -42,7 +47,18 @@ class Setting:
 
     @staticmethod
     def from_data(d: Data) -> Setting:
-        return Setting(d.box, d.level, d.source, d.jump, d.flux, d.walls, d.exact, d)
+        minus, plus, zero = d.regions[-1], d.background, Field("", Expr(0.0), Context((), {}))
+        walls = [(a, b) if a and b else None for a, b in zip(minus.walls, plus.walls, strict=True)]
+        return Setting(
+            d.box,
+            level_set(d.bodies[0]).level if d.bodies else None,
+            (minus.source, plus.source),
+            d.bodies[0].jump if d.bodies else zero,
+            d.bodies[0].flux if d.bodies else zero,
+            tuple(zip(walls[::2], walls[1::2], strict=True)),
+            (minus.exact, plus.exact) if minus.exact and plus.exact else None,
+            d,
+        )
 
     def require_papers_problem(self) -> None:
         """Refuse what `piim.solve` takes and the paper does not."""
@@ -50,7 +66,7 @@ class Setting:
         for name, met, need in (
             ("domain", len(d.box) == 2, "two dimensions"),
             ("walls", set(d.kinds) == {("value", "value")}, "values on all walls"),
-            ("coefficient", d.beta == (1, 1), "a coefficient of 1 on both sides"),
+            ("coefficient", (d.beta == 1).all(), "a coefficient of 1 on both sides"),
         ):
             if not met:
                 raise ProblemError(f"{name}: the paper's scheme needs {need}; use piim.solve")
@@ -60,19 +76,19 @@ class Setting:
 
     def plus(self, *coordinates: Array) -> Any:
         """Whether points lie in Ω⁺."""
-        return self.data.plus(*coordinates)
+        return self.data.region_at(*coordinates) == 0
 
     def gradient(self, points: Array) -> Array:
         """∇ψ."""
-        return patches.gradient(self.data, points)
+        return level_set(self.data.bodies[0]).gradient(points)
 
     def roots(self, minus: Array, plus: Array) -> Array:
         """How far along each segment, from its end in Ω⁻ to its end in Ω⁺, Γ lies."""
-        return patches.roots(self.data, minus, plus)
+        return level_set(self.data.bodies[0]).roots(minus, plus)
 
     def crossings(self, grid: Grid, plus: Array) -> Array:
         """The points where Γ crosses the edges of a grid whose nodes have the sides `plus`."""
-        return patches.crossings(self.data, grid, plus)
+        return self.data.bodies[0].surface.crossings(*cut_edges(grid, plus, grid.whole))[0]
 
 
 def solve_scheme(
@@ -87,11 +103,9 @@ def solve_scheme(
     """
     grid = Grid.build(data_of(problem), n)
     data = problem._data.on_grid(float(grid.spacing.min()))
-    u = patches.heights(data, grid)
-    plus = u >= 0
-    warn(hidden.doubts(data, grid, plus, u))
-    patches.Patches.find(data, grid, plus)  # refuses a ψ that gives Γ no normal
-    u[grid.unknown] = scheme(Setting.from_data(data), grid, plus)
-    walls.fill(data, grid, plus, u)
+    warn(doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid))
+    patches, u = Patches.find(data, grid), np.zeros(grid.shape)
+    u[grid.unknown] = scheme(Setting.from_data(data), grid, patches.region == 0)
+    walls.fill(data, grid, patches.region, u)
     inverse(grid, u)
-    return Solution(data, grid, u, plus, 1)
+    return Solution(data, expand_jumps(data, patches), u, 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -14,17 +14,18 @@ from piim.base.errors import ProblemError, place
 from piim.calculus.integrals import mean_of_field
 from piim.calculus.interpolation import interpolate
 from piim.core.data import Data
-from piim.core.grid import Grid, tiles
-from piim.core.jumps import Jumps, expand_jumps
-from piim.core.patches import Patches
+from piim.core.grid import tiles
+from piim.core.jumps import Jumps
 from piim.fields.field import sided
+from piim.outputs import export
+from piim.solving.views import view
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Side = Literal["plus", "minus"] | None
 
-OVERHANG = 3  # cells past Γ, up to which a side's solution can be asked for
+CONTINUATION = 3  # cells past Γ, up to which a side's solution can be asked for
 
 
 @dataclass(frozen=True)
@@ -58,29 +59,13 @@ class Solution:
         iterations: the number of fast solves that this grid took.
     """
 
-    def __init__(
-        self,
-        data: Data,
-        grid: Grid,
-        u: Array,
-        plus: Array,
-        iterations: int,
-        jumps: Jumps | None = None,
-    ) -> None:
-        self.axes = tuple(axis.copy() for axis in grid.axes)
+    def __init__(self, data: Data, jumps: Jumps, u: Array, iterations: int) -> None:
+        self._data, self._grid, self._jumps = data, jumps.patches.grid, jumps
+        self.axes = tuple(axis.copy() for axis in self._grid.axes)
         self.u = u
-        self.plus = plus
+        self.plus = jumps.patches.region == 0
         self.error_estimate: float | None = None
         self.iterations = iterations
-        self._data = data
-        self._grid = grid
-        if jumps is not None:
-            self._jumps = jumps
-
-    @cached_property
-    def _jumps(self) -> Jumps:
-        """For a scheme that did without them, they are found when first needed."""
-        return expand_jumps(self._data, Patches.find(self._data, self._grid, self.plus))
 
     def __call__(self, *coordinates: Any, side: Side = None) -> Any:
         """u at points, which broadcast. On Γ, `side` chooses between the two limits."""
@@ -93,26 +78,25 @@ class Solution:
     def errors(self) -> Errors:
         """The error against the problem's `exact`. With no value wall, its mean is taken out."""
         data, grid = self._data, self._grid
-        if data.exact is None:
+        fields = [region.exact for region in data.regions if region.exact]
+        if not fields:
             raise ProblemError("exact: the problem has none; `piim.convergence` works without it")
         exact = np.zeros(grid.shape)
         for tile in tiles(tuple(slice(1, n) for n in grid.cells)):
-            exact[tile] = sided(data.exact, grid.mesh(tile), self.plus[tile])
+            exact[tile] = sided(fields, grid.mesh(tile), self._jumps.patches.region[tile])
         if grid.floating:
-            exact -= mean_of_field(data, grid, data.exact)
+            exact -= mean_of_field(data, grid, fields)
         return measure(self.u, exact)
 
     def plot(self, ax: Axes | None = None) -> Any:
         """Draw u with Matplotlib, with the jump sharp and Γ on top. In 3-D, draw slices."""
         from piim.outputs.plotting import draw_solution
 
-        return draw_solution(self, self._data, ax)
+        return draw_solution(partial(view, self._data, self._jumps, self.u), self.u.ndim, ax)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a `.npz`, `.csv` or `.vti` file."""
-        from piim.outputs.export import save
-
-        save(self, path)
+        export.save(path, self.axes, {"u": self.u, "plus": self.plus})
 
     def __repr__(self) -> str:
         facts = [f"{self._grid} cells", f"u from {self.u.min():.6g} to {self.u.max():.6g}"]
@@ -126,22 +110,22 @@ class Solution:
         points, shape = self._points(coordinates)
         if side not in (None, "plus", "minus"):
             raise ProblemError(f"side: needs 'plus', 'minus' or None, not {side!r}")
-        plus = np.broadcast_to(self._data.plus(*points), points.shape[1:])
+        region = self._data.region_at(*points)
         if side is not None:
-            patches, strays = self._jumps.patches, points[:, plus != (side == "plus")]
+            patches, strays = self._jumps.patches, points[:, (region == 0) != (side == "plus")]
             far = np.ones(strays.shape[1], bool)
             if len(patches):
                 far = (
                     np.linalg.norm(patches.offset(strays, patches.nearest(strays)), axis=0)
-                    > OVERHANG
+                    > CONTINUATION
                 )
             if far.any():
                 raise ProblemError(
                     f"side: {place(strays[:, far.argmax()])} is neither on the {side} side nor "
-                    f"within {OVERHANG} cells of Γ"
+                    f"within {CONTINUATION} cells of Γ"
                 )
-            plus = np.full(plus.shape, side == "plus")
-        values = interpolate(self._jumps, self.plus, self.u, points, plus, gradient)
+            region = np.full(region.shape, int(side == "minus"))
+        values = interpolate(self._jumps, self.u, points, region, gradient)
         return values.reshape(len(values), *shape)
 
     def _points(self, coordinates: tuple[Any, ...]) -> tuple[Array, tuple[int, ...]]:

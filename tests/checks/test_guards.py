@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from manufactured import CUBE, SQUARE
-from test_cases import two_rings
+from manufactured import CUBE, SQUARE, two_rings
 
 import piim
 

@@ -137,6 +137,6 @@ def test_equal_coefficients_take_one_solve():
 
 
 def test_no_convergence_is_an_error(monkeypatch):
-    monkeypatch.setattr(iteration, "STEPS", 2)
+    monkeypatch.setattr(iteration, "MAX_STEPS", 2)
     with pytest.raises(piim.ProblemError, match="did not converge"):
         piim.solve(manufacture(ELLIPSE, beta=(1, 100)), 32)

@@ -71,7 +71,7 @@ def test_vtk_reads_vti(solution, tmp_path):
 
 
 def test_a_failed_write_leaves_the_old_file(solution, tmp_path, monkeypatch):
-    def fill_the_disk(solution, path):
+    def fill_the_disk(path, axes, arrays):
         path.write_text("half")
         raise OSError(28, "No space left on device")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from manufactured import CUBE, FLOWER, SQUARE, assert_converges, insulated
+from manufactured import CUBE, FLOWER, SQUARE, assert_converges, insulated, two_rings
 
 import piim
 
@@ -67,15 +67,6 @@ def test_charged_sphere():
     u = {"minus": 0.5, "plus": "1/(4*sqrt(x^2 + y^2 + z^2))"}
     problem = piim.Problem(CUBE, "x^2 + y^2 + z^2 - 1/4", surface_source=1, boundary=u, exact=u)
     assert piim.solve(problem, 64).errors().max < 2e-9
-
-
-def two_rings(gap, psi="min(a, b) - 0.3", **options):
-    """Each ring has its own D = u₊ − u₋, so a node given the wrong ring's shows."""
-    u = "-0.3*(ln(max(a, 0.3)) + ln(max(b, 0.3)))"
-    names = {"a": "hypot(x - c, y - 0.013)", "b": "hypot(x + c + 0.006, y)", "c": 0.297 + gap / 2}
-    return piim.Problem(
-        SQUARE, psi, surface_source=1, boundary=u, exact=u, parameters=names, **options
-    )
 
 
 @pytest.mark.parametrize(

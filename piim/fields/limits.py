@@ -1,0 +1,60 @@
+"""One-sided limits of a field on the boundary of its region.
+
+One formula may serve two regions and branch between them, as `x > 0` does for ψ = x. At a point of
+Γ it can then take the other region's branch. So it is evaluated a small offset into its own region.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.fields.field import Derived, Field
+from piim.fields.taylor import Taylor, value
+
+Box = Sequence[tuple[float, float]]
+
+OBLIQUE = np.array([1, 0.618, 0.414])  # a direction that no common Γ follows
+
+
+def nudged(points: Sequence[Array] | Array, direction: Array, box: Box) -> list[Array]:
+    """Each coordinate of the points, moved along a direction and kept in the box.
+
+    The offset is well above the round-off in Γ's position, and far below any cell.
+    """
+    offset = 5e-14 * max(b - a for a, b in box) + 1e-14 * max(max(-a, b) for a, b in box)
+    moves = zip(points, direction, box, strict=False)
+    return [np.minimum(np.maximum(x + offset * step, a), b) for x, step, (a, b) in moves]
+
+
+def one_sided(field: Field, within: Callable[..., Array]) -> Field:
+    """The field as seen from the region where within(x, y, …) holds."""
+    field = field.bind(region=within)
+    return field if isinstance(field, Derived) else _OneSided(field)
+
+
+class _OneSided(Field):
+    def __init__(self, field: Field) -> None:
+        vars(self).update(vars(field))
+
+    def __call__(self, *coordinates: Any) -> Any:
+        bases, box, within = [value(x) for x in coordinates], self.context.box, self.context.region
+        assert within is not None
+        ahead, behind = (within(*nudged(bases, k * OBLIQUE, box)) for k in (1, -1))
+        if not (on := ahead != behind).any():
+            return super().__call__(*coordinates)
+        points = np.array([np.broadcast_to(x, on.shape)[on] for x in bases])
+        step = nudged(points, np.outer(OBLIQUE, 2.0 * ahead[on] - 1), box) - points
+        if any(isinstance(x, Taylor) for x in coordinates):
+            shift = np.zeros((len(bases), *on.shape))
+            shift[:, on] = step
+            return super().__call__(*(x + dx for x, dx in zip(coordinates, shift, strict=True)))
+        values = np.broadcast_to(super().__call__(*coordinates), on.shape).copy()
+        near, far = super().__call__(*(points + step)), super().__call__(*(points + 2 * step))
+        with np.errstate(all="ignore"):  # a value that is in line with these two stands
+            steps = ~(abs(values[on] - near) <= 1e3 * abs(far - near) + 1e-9 * abs(near))
+            values[on] = np.where(steps & np.isfinite(far), 2 * near - far, values[on])
+        return values

@@ -1,0 +1,110 @@
+"""Halving h until an estimate of the error is below a tolerance."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from piim.base.arrays import Array
+from piim.base.errors import place
+from piim.core import oblong
+from piim.core.data import Data
+from piim.core.grid import Grid, memory
+from piim.core.jumps import Jumps
+from piim.solving.single import solve_on
+from piim.solving.solution import Solution
+
+FIRST = {2: 16, 3: 8}  # cells along the longest side of the first grid that `tol` tries
+LARGEST = 2**25  # nodes in the finest: 4096² and 256³ fit
+MAX_DOUBTED = 2**20  # nodes up to which a doubt about Γ is met with a finer grid
+
+
+def doubled(grid: Grid) -> Grid:
+    return replace(grid, cells=tuple(2 * n for n in grid.cells))
+
+
+def shared_nodes(fine: Array) -> Array:
+    """The values at the nodes that a grid shares with the one twice as coarse."""
+    return fine[(slice(None, None, 2),) * fine.ndim]
+
+
+def solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, list[str]]:
+    sides = np.ptp(data.box, axis=1)
+    counts = (sides / sides.max() * FIRST[len(sides)]).round().clip(oblong.FEWEST)
+    grid = Grid.build(data, counts.astype(int))
+    solution, change, slow = solve_on(data, grid, workers)[0], None, 0
+    while True:
+        grid, coarse, earlier = doubled(grid), solution.u, change
+        solution, doubts = solve_on(data, grid, workers)
+        size = abs(solution.u).max() or 1
+        change = abs(shared_nodes(solution.u) - coarse) / size
+        if earlier is None:
+            continue
+        least, most = _round_off(data, grid)
+        estimate = max(
+            _estimate(earlier, change),
+            float(
+                _mismatch(solution._jumps) / size / 2
+            ),  # errors at Γ come and go from grid to grid
+            min(2 * float(change.max()), most),  # and what may be round-off does not fall at all
+            least,
+        )
+        solution.error_estimate = estimate
+        nodes, finer = math.prod(grid.shape), doubled(grid)
+        full = math.prod(finer.shape) > LARGEST or 2 * finer.footprint(data) > memory()
+        patient = nodes < MAX_DOUBTED and not full
+        if estimate <= tol and not (doubts and patient):
+            return solution, doubts
+
+        gain = max(earlier.max() / (change.max() or least), 1)
+        slow = slow + 1 if gain < 20 else 0
+        hopeless = estimate > tol * gain ** math.log(LARGEST / nodes, 2**grid.dimension)
+        if estimate > tol and (estimate == least or (slow and change.max() < most)):
+            reason = "round-off keeps the error from falling further"
+        elif slow >= 2 and not patient and (full or hopeless):
+            worst = grid.points(2 * np.array(np.unravel_index([change.argmax()], change.shape)))
+            reason = (
+                f"the error falls only at order {math.log2(gain):.1f}, because u has a "
+                f"singularity, or a feature too fine for the grid, near {place(worst[:, 0])}"
+            )
+        elif full:
+            reason = "a finer grid would pass the size limit of tol; choose a larger n yourself"
+        else:
+            continue
+        missed = (
+            f"tol: {tol:.2g} was not reached. The estimated error is {estimate:.2g} on {grid} cells"
+        )
+        return solution, [*doubts, f"{missed}: {reason}"]
+
+
+def _round_off(data: Data, grid: Grid) -> tuple[float, float]:
+    """The least and the most that round-off leaves in u, relative to max |u|."""
+    least = 1e-14 + 4 * grid.round_off / float(np.ptp(data.box, axis=1).min())
+    if not data.coupled:
+        return least, 30 * least
+    return least, 30 * least + 1e-13 * max(grid.cells) + 1e-15 * max(data.beta) / min(data.beta)
+
+
+def _estimate(earlier: Array, change: Array) -> float:
+    """The error of the last of three grids, from the two changes between them.
+
+    If errors fall by a factor ρ from grid to grid, it is change/(ρ − 1). The ρ last seen is not
+    relied on: a third of it is, and 8 at the most. It is taken node by node, because a
+    singularity, where ρ is small, can hide under a smooth error that is larger elsewhere.
+    """
+    nearby = ndimage.maximum_filter(earlier, 3)[np.ix_(*(np.arange(n) // 2 for n in change.shape))]
+    with np.errstate(all="ignore"):
+        return float(np.max(change / np.fmin(np.maximum(nearby / change / 3, 0.5), 8)))
+
+
+def _mismatch(jumps: Jumps) -> float:
+    """The most that neighbouring patches disagree, a cell from Γ: the error in D, roughly."""
+    patches = jumps.patches
+    if len(patches) < 3:
+        return 0.0
+    points = np.hstack([patches.base + k * patches.grid.h * patches.normal for k in (-1, 1)])
+    nearby = np.tile(patches.nearest(patches.base, 3).T, 2)
+    return float(np.ptp([jumps.at(points, each) for each in nearby], axis=0).max())

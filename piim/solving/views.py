@@ -1,0 +1,67 @@
+"""A solution at the pixels of a picture, with its jumps kept sharp."""
+
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from piim.base.arrays import Array
+from piim.calculus.interpolation import interpolate
+from piim.core.data import Data
+from piim.core.jumps import Jumps
+from piim.fields.expression import AXES
+from piim.geometry.levelset import level_set
+from piim.outputs.view import View
+
+PIXELS = {2: 768, 3: 384}  # along each axis of a picture, and of a slice
+COARSEST = 96  # cells, below which straight lines between nodes would show
+
+
+def view(data: Data, jumps: Jumps, values: Array, across: int) -> View:
+    """The plane across one axis, from the values at the nodes. In 2-D that axis is 2.
+
+    Pixels are interpolated between nodes, which is cheap. In a cell that Γ cuts that would smear
+    the jump, so there the solution itself is asked.
+    """
+    shown = [axis for axis in range(3) if axis != across]
+    u, title, height = values, "", []
+    if u.ndim == 3:
+        layer = _best_layer(jumps.patches.region, across)
+        u, height = u.take(layer, across), [jumps.patches.grid.axes[across][layer]]
+        level = height[0] if abs(height[0]) > 1e-12 * np.ptp(data.box[across]) else 0
+        title = f"${AXES[across]}$ = {level:.6g}"
+
+    def points(*fractions: Array) -> list[Array]:
+        ends = [data.box[axis] for axis in shown]
+        plane = [np.interp(t, (0, 1), pair) for t, pair in zip(fractions, ends, strict=True)]
+        return list(np.broadcast_arrays(*plane[:across], *height, *plane[across:]))
+
+    def solution(*coordinates: Array) -> Array:
+        flat = np.reshape(coordinates, (len(coordinates), -1))
+        found = interpolate(jumps, values, flat, data.region_at(*flat), gradient=False)
+        return found.reshape(coordinates[0].shape)
+
+    names, extent = AXES[shown[0]] + AXES[shown[1]], (*data.box[shown[0]], *data.box[shown[1]])
+    cells = np.maximum(np.array(u.shape) - 1, COARSEST)
+    nodes = points(*np.ix_(*(np.linspace(0, 1, n + 1) for n in cells)))
+    if nodes[0].shape != u.shape:
+        u = solution(*nodes)
+    count = PIXELS[values.ndim]
+    fractions = (np.indices((count, count)) + 0.5) / count
+    pixels, index = points(*fractions), fractions * cells[:, None, None]
+    image = ndimage.map_coordinates(u, index, order=1)
+    if not data.bodies:
+        return View(title, names, extent, image, np.ones(1))
+    psi = np.broadcast_to(level_set(data.bodies[0]).level(*pixels), image.shape)
+    plus, (i, j) = data.region_at(*nodes) == 0, index.astype(int)
+    cut = np.any([plus[i + a, j + b] != (psi >= 0) for a, b in product((0, 1), repeat=2)], axis=0)
+    image[cut] = solution(*(axis[cut] for axis in pixels))
+    return View(title, names, extent, image, psi)
+
+
+def _best_layer(region: Array, across: int) -> int:
+    """The most central of the layers of nodes that show much of Γ."""
+    others = tuple(axis for axis in range(3) if axis != across)
+    crossings = sum((np.diff(region, axis=axis) != 0).sum(axis=others) for axis in others)
+    good = np.flatnonzero(crossings >= 0.5 * np.max(crossings))
+    return int(good[abs(good - good.mean()).argmin()])
