@@ -50,9 +50,13 @@ class Body(Region):
     surface: Surface
     jump: Field
     flux: Field  # flux_jump − surface_source
+    resistance: Field
+    datum: Field  # of a solid body: its value, derivative or charge
+    solid: Literal["value", "derivative", "charge", None] = None
 
     def bind(self, **context: Any) -> Self:
-        parts = {k: getattr(self, k).bind(**context) for k in ("surface", "jump", "flux")}
+        names = "surface", "jump", "flux", "resistance", "datum"
+        parts = {k: getattr(self, k).bind(**context) for k in names}
         return replace(super().bind(**context), **parts)
 
 
@@ -71,10 +75,15 @@ class Data:
     def beta(self) -> Array:
         return np.array([region.beta for region in self.regions])
 
-    @property
+    @cached_property
+    def solid(self) -> Array:
+        """For each region, whether nothing is solved in it."""
+        return np.array([False, *(body.solid is not None for body in self.bodies)])
+
+    @cached_property
     def coupled(self) -> bool:
         """Whether a jump depends on u itself, so that one fast solve is not enough."""
-        return bool(np.ptp(self.beta))
+        return bool(np.ptp(self.beta)) or any(b.solid or not b.resistance.zero for b in self.bodies)
 
     @cached_property
     def _bounds(self) -> Array:

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import product
-from numbers import Integral
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from piim.base.arrays import Array
-from piim.base.errors import ProblemError
-from piim.core.data import Data, Kind
+from piim.core.data import Kind
 
 Block = tuple[slice, ...]
 
@@ -30,42 +25,8 @@ class Grid:
     cells: tuple[int, ...]
     kinds: tuple[tuple[Kind, Kind], ...]
 
-    @staticmethod
-    def build(data: Data, n: Any) -> Grid:
-        """The grid with n cells along x and cells near square, or with one count for each axis."""
-        counts = list(n) if isinstance(n, Sequence) or np.ndim(n) else [n]
-        if len(counts) != (len(data.box) if counts != [n] else 1) or not all(
-            isinstance(count, Integral) and 2 <= int(count) < 2**31 for count in counts
-        ):
-            raise ProblemError(
-                f"n: needs a whole number of cells from 2 to 2^31, or one for each of the "
-                f"{len(data.box)} axes, not {n!r}"
-            )
-        sides = [high - low for low, high in data.box]
-        for side in sides[len(counts) :]:
-            ideal = min(int(counts[0]) * side / sides[0], 2.0**62)
-            below = math.floor(ideal)
-            counts.append(max(2, below + (ideal * ideal > below * (below + 1))))
-        grid = Grid(data.box, tuple(map(int, counts)), data.kinds)
-        if grid.footprint(data) > memory():
-            raise ProblemError(
-                f"n: a grid of {grid} cells needs about {grid.footprint(data) / 1e9:.3g} GB, "
-                f"and this machine has {memory() / 1e9:.3g} GB"
-            )
-        if grid.spacing.min() < 1e3 * grid.round_off:
-            raise ProblemError(
-                f"domain: cells of size {grid.spacing.min():.3g} are lost in the round-off of "
-                "coordinates this large; move the origin to the box"
-            )
-        return grid
-
     def __str__(self) -> str:
         return " × ".join(map(str, self.cells))
-
-    def footprint(self, data: Data) -> float:
-        """The bytes that a solve needs, as a bound in arrays of the grid's size."""
-        arrays = 24 if data.coupled else 4
-        return 8.0 * arrays * math.prod(self.shape)
 
     @property
     def dimension(self) -> int:
@@ -210,15 +171,3 @@ def tiles(block: Block) -> list[Block]:
         for part, size, n in zip(block, sizes, counts, strict=True)
     ]
     return list(product(*cuts))
-
-
-@cache
-def memory() -> float:
-    """The bytes of memory that the machine has, or that its container allows."""
-    if not hasattr(os, "sysconf"):
-        return 16e9  # Windows does not say
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    try:
-        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return physical

@@ -90,15 +90,16 @@ def _resolved(name: str, entry: Any, folder: Path) -> Any:
     """An entry with each table that stands for a `Sampled` or a `Curve` replaced by it."""
     if not isinstance(entry, dict) or name.count(".") > 3:
         return entry
-    if name == "interface":
+    shape = name == "interface" or re.fullmatch(r"bodies\..*\.shape", name)
+    if shape:
         require_keys(name, entry, ["x", "y", "points", "samples"])
-    kind = next((key for key in ("samples", "points") if key in entry), None)
-    if kind is None and name != "interface":
+    kind = next((key for key in ("samples", "points") if key in entry and name != "bodies"), None)
+    if kind is None and not shape:
         return {key: _resolved(f"{name}.{key}", each, folder) for key, each in entry.items()}
     if entry.keys() == {"x", "y"}:
         return Curve(entry["x"], entry["y"])
-    if kind is None or len(entry) > 1 or (kind == "points" and name != "interface"):
-        forms = "x and y, or points, or samples" if name == "interface" else "samples"
+    if kind is None or len(entry) > 1 or (kind == "points" and not shape):
+        forms = "x and y, or points, or samples" if shape else "samples"
         raise ProblemError(f"{name}: needs {forms} alone, not {shown(sorted(entry))}")
     source = entry[kind]
     try:

@@ -48,6 +48,9 @@ class Problem:
             derivative is the outward normal one.
         exact: the solution, if known. It serves only to measure errors.
         parameters: names for formulas to use, each a number or a formula itself.
+        bodies: in place of `interface`, any number of bodies by name, the later on top. Each has
+            a `shape`, and either the keys above or one of `value`, `derivative` and `charge`.
+        resistance: the R of [u] = jump + R × the mean of the two sides' β ∂u/∂n.
     """
 
     _recipe: Recipe
@@ -66,6 +69,8 @@ class Problem:
         walls: Mapping[str, Any] | None = None,
         exact: SidedLike | None = None,
         parameters: Mapping[str, Any] | None = None,
+        bodies: Mapping[str, Mapping[str, Any]] | None = None,
+        resistance: float | str = 0,
     ) -> None:
         arguments = {key: item for key, item in locals().items() if key != "self"}
         vars(self)["_recipe"] = build(arguments)

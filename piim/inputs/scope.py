@@ -167,8 +167,12 @@ class Scope:
         if is_number(item):
             return Expr(finite(name, item))
         hint = "; for values on a grid use piim.Sampled" if isinstance(item, np.ndarray) else ""
-        if name.startswith("interface") and isinstance(item, np.ndarray | list | tuple):
-            hint += "; for marker points use piim.Curve.through, and for several bodies min(ψ1, ψ2)"
+        if re.match(r"interface|bodies\..*\.shape$", name) and isinstance(
+            item, np.ndarray | list | tuple
+        ):
+            hint += (
+                "; for marker points use piim.Curve.through, and for several bodies the key bodies"
+            )
         raise ProblemError(f"{name}: needs a real number or a formula, not {shown(item)}{hint}")
 
     def _why_not(self, symbol: str, variables: Collection[str] | None) -> str:

@@ -22,6 +22,7 @@ from piim.core.patches import Patches, cut_edges
 from piim.fields.expression import Expr
 from piim.fields.field import Context, Field, Pair
 from piim.geometry.levelset import level_set
+from piim.inputs.cells import grid_for
 from piim.inputs.problem import Problem, data_of
 from piim.solving.solution import Solution
 
@@ -66,13 +67,15 @@ class Setting:
         for name, met, need in (
             ("domain", len(d.box) == 2, "two dimensions"),
             ("walls", set(d.kinds) == {("value", "value")}, "values on all walls"),
+            ("bodies", all(b.surface.name == "interface" for b in d.bodies), "one interface"),
+            ("resistance", all(b.resistance.zero for b in d.bodies), "given jumps"),
             ("coefficient", (d.beta == 1).all(), "a coefficient of 1 on both sides"),
         ):
             if not met:
                 raise ProblemError(f"{name}: the paper's scheme needs {need}; use piim.solve")
 
     def grid(self, n: Any) -> Grid:
-        return Grid.build(self.data, n)
+        return grid_for(self.data, n)
 
     def plus(self, *coordinates: Array) -> Any:
         """Whether points lie in Ω⁺."""
@@ -101,7 +104,7 @@ def solve_scheme(
 
     `inverse(grid, b)` replaces b by u at those nodes. The default is the fast solve.
     """
-    grid = Grid.build(data_of(problem), n)
+    grid = grid_for(data_of(problem), n)
     data = problem._data.on_grid(float(grid.spacing.min()))
     warn(doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid))
     patches, u = Patches.find(data, grid), np.zeros(grid.shape)

@@ -13,6 +13,7 @@ from piim.base.arrays import Array
 from piim.base.errors import ProblemError, warn
 from piim.base.tables import Tabular
 from piim.core.grid import Grid
+from piim.inputs.cells import grid_for
 from piim.inputs.problem import Problem, data_of
 from piim.solving.single import solve_on
 from piim.solving.solution import Errors, Solution, measure
@@ -69,12 +70,12 @@ def convergence(problem: Problem, ns: Iterable[int | Sequence[int]]) -> Converge
     grids: list[Grid] = []
     for n in ns:
         nested = grids and np.ndim(n) == 0 and n == 2 * grids[-1].cells[0]
-        grids.append(Grid.build(data, doubled(grids[-1]).cells if nested else n))
+        grids.append(grid_for(data, doubled(grids[-1]).cells if nested else n))
     counts = np.array([grid.cells[0] for grid in grids])
     if not np.diff(counts).all():
         raise ProblemError(f"ns: neighbours need different counts along x, not {counts.tolist()}")
     references = [
-        None if data.background.exact else Grid.build(data, doubled(grid).cells) for grid in grids
+        None if data.background.exact else grid_for(data, doubled(grid).cells) for grid in grids
     ]
 
     @lru_cache(maxsize=1)  # one grid's reference is often the next grid

@@ -54,6 +54,7 @@ class Solution:
     Attributes:
         axes: the node coordinates along each axis.
         u: the values, walls included; `u[i, j]` belongs to `(axes[0][i], axes[1][j])`.
+        region: for each node, 0 in the background or k in the k-th body.
         plus: whether each node is on the plus side, ψ ≥ 0.
         error_estimate: the estimated max error over max |u|, if `tol` was given.
         iterations: the number of fast solves that this grid took.
@@ -63,7 +64,8 @@ class Solution:
         self._data, self._grid, self._jumps = data, jumps.patches.grid, jumps
         self.axes = tuple(axis.copy() for axis in self._grid.axes)
         self.u = u
-        self.plus = jumps.patches.region == 0
+        self.region = jumps.patches.region
+        self.plus = self.region == 0
         self.error_estimate: float | None = None
         self.iterations = iterations
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from numbers import Real
 
 from piim.base.errors import ProblemError, warn
-from piim.core.grid import Grid
+from piim.inputs.cells import grid_for
 from piim.inputs.problem import Problem, data_of
 from piim.solving.single import solve_on
 from piim.solving.solution import Solution
@@ -35,7 +35,7 @@ def solve(
     if (n is None) == (tol is None):
         raise ProblemError("n, tol: give exactly one of them, such as n=128 or tol=1e-10")
     if tol is None:
-        solution, doubts = solve_on(data, Grid.build(data, n), workers)
+        solution, doubts = solve_on(data, grid_for(data, n), workers)
     elif isinstance(tol, Real) and 0 < tol < 1:
         solution, doubts = solve_to(data, float(tol), workers)
     else:

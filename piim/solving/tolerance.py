@@ -12,8 +12,9 @@ from piim.base.arrays import Array
 from piim.base.errors import place
 from piim.core import oblong
 from piim.core.data import Data
-from piim.core.grid import Grid, memory
+from piim.core.grid import Grid
 from piim.core.jumps import Jumps
+from piim.inputs.cells import footprint, grid_for, memory
 from piim.solving.single import solve_on
 from piim.solving.solution import Solution
 
@@ -34,7 +35,7 @@ def shared_nodes(fine: Array) -> Array:
 def solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, list[str]]:
     sides = np.ptp(data.box, axis=1)
     counts = (sides / sides.max() * FIRST[len(sides)]).round().clip(oblong.FEWEST)
-    grid = Grid.build(data, counts.astype(int))
+    grid = grid_for(data, counts.astype(int))
     solution, change, slow = solve_on(data, grid, workers)[0], None, 0
     while True:
         grid, coarse, earlier = doubled(grid), solution.u, change
@@ -54,7 +55,7 @@ def solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, lis
         )
         solution.error_estimate = estimate
         nodes, finer = math.prod(grid.shape), doubled(grid)
-        full = math.prod(finer.shape) > LARGEST or 2 * finer.footprint(data) > memory()
+        full = math.prod(finer.shape) > LARGEST or 2 * footprint(data, finer) > memory()
         patient = nodes < MAX_DOUBTED and not full
         if estimate <= tol and not (doubts and patient):
             return solution, doubts

@@ -1,0 +1,91 @@
+"""The connected parts of the regions, and the graph that the faces between them form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from piim.base.arrays import Array
+from piim.core import walls
+from piim.core.data import Data
+from piim.core.patches import Patches
+
+
+def components(pairs: Array, count: int) -> Array:
+    """For each of `count` vertices, its component in the graph with the edges pairs[:, n]."""
+    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A solid body is one part, whatever its shape. A face is all of Γ between two parts."""
+
+    label: Array  # the part of each node
+    region: Array  # of each part
+    face: Array  # of each patch
+    faces: Array  # (2, faces): the parts on the minus and on the plus side
+    held: Array  # for each part, whether it has a `value`, or is a material on a value wall
+    floating: Array  # for each part, −1, or its group of joined parts whose level nothing fixes
+
+    @staticmethod
+    def find(data: Data, patches: Patches) -> Parts:
+        grid, count = patches.grid, len(data.regions)
+        label, regions = patches.region.astype(np.int32), list(range(count))
+        for k in np.flatnonzero(~data.solid).tolist():
+            block = grid.around(data.bodies[k - 1].surface.bounds) if k else grid.whole
+            found, pieces = ndimage.label(patches.region[block] == k, np.ones((3,) * label.ndim))
+            if pieces > 1:  # the first keeps its region's number
+                np.copyto(label[block], found + len(regions) - 2, where=found > 1)
+                regions += [k] * (pieces - 1)
+        region = np.array(regions)
+        if len(region) > count and grid.periodic.any():
+            axes = np.flatnonzero(grid.periodic).tolist()
+            pairs = [np.moveaxis(label, axis, 0)[[0, -1]].reshape(2, -1) for axis in axes]
+            joined = components(np.hstack(pairs), len(region))
+            label, region = joined[label], region[np.unique(joined, return_index=True)[1]]
+
+        sides = _part_beside(patches, label, -1), _part_beside(patches, label, 1)
+        keys, face = np.unique(sides[0] * len(region) + sides[1], return_inverse=True)
+        faces, solid = np.array(np.divmod(keys, len(region))), data.solid[region]
+        kind = np.array([None, *(body.solid for body in data.bodies)])[region]
+        held = kind == "value"
+        for axis, end, _ in walls.of_kind(data, "value"):
+            touched = label[walls.layer(grid.whole, axis, end)]
+            held[touched] |= ~solid[touched]
+        conducting = (kind[faces] != "derivative").all(axis=0) & ~solid[faces].all(axis=0)
+        group = components(faces[:, conducting], len(region))
+        solved = ~solid & (np.bincount(label.ravel(), minlength=len(region)) > 0)
+        free = np.setdiff1d(group[solved], group[held])
+        floating = np.where(np.isin(group, free), free.searchsorted(group), -1)
+        return Parts(label, region, face, faces, held, floating)
+
+    def at(self, patches: Patches, points: Array, region: Array) -> Array:
+        """The part of each of points[:, n], which lie in the regions region[n]."""
+        part = self.label[*np.rint(patches.grid.position(points)).astype(int)]
+        if (across := self.region[part] != region).any():
+            patch = patches.nearest(points[:, across])
+            part[across] = self.faces[
+                1 * (region[across] != patches.inner[patch]), self.face[patch]
+            ]
+        return part
+
+
+def _part_beside(patches: Patches, label: Array, side: int) -> Array:
+    """For each patch, the part of the node of its minus (−1) or plus (1) side that is nearest."""
+    grid, wanted = patches.grid, patches.inner if side < 0 else patches.outer
+    position = grid.position(patches.base)[:, None]
+    index = (
+        np.rint(position).astype(int)
+        + np.indices((3,) * grid.dimension).reshape(-1, 3**grid.dimension, 1)
+        - 1
+    )
+    nodes = grid.flat(index)
+    distance = ((index - position - side * patches.normal[:, None] / 2) ** 2).sum(axis=0)
+    best = np.where(patches.region.take(nodes) == wanted, distance, np.inf).argmin(axis=0)
+    node = np.take_along_axis(nodes, best[None], 0)[0]
+    return np.where(patches.region.take(node) == wanted, label.take(node), wanted).astype(int)

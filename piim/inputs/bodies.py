@@ -1,0 +1,48 @@
+"""The argument `bodies`, of which `interface` is the short form."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from piim.base.errors import ProblemError
+from piim.inputs.scope import require_keys, shown, table
+
+MAX_BODIES = 10_000
+
+IN_REGION = "coefficient", "source", "exact"
+ON_SURFACE = "jump", "flux_jump", "surface_source", "resistance"
+SOLID = "value", "derivative", "charge"
+
+_TAKEN = "plus", "x-", "x+", "y-", "y+", "z-", "z+"
+
+
+def tables(arguments: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each body's keys, checked, by its name."""
+    named = table("bodies", arguments.get("bodies"))
+    on_surface = {key: arguments[key] for key in ON_SURFACE if key in arguments}
+    if arguments["interface"] is not None:
+        if named:
+            raise ProblemError("interface, bodies: give one of them; the interface is one body")
+        return {"minus": {"shape": arguments["interface"], **on_surface}}
+    if len(named) > MAX_BODIES:
+        raise ProblemError(f"bodies: there are more than the limit of {MAX_BODIES}")
+    return {name: _checked(name, entries) for name, entries in named.items()}
+
+
+def _checked(name: Any, item: Any) -> dict[str, Any]:
+    if not isinstance(name, str) or not name.strip() or name in _TAKEN:
+        raise ProblemError(
+            f"bodies: {shown(name)} cannot name a body; that needs text other than 'plus' or a wall"
+        )
+    key = f"bodies.{name}"
+    entries = table(key, item)
+    require_keys(key, entries, ["shape", *IN_REGION, *ON_SURFACE, *SOLID])
+    if entries.get("shape") is None:
+        raise ProblemError(f"{key}: needs a shape, such as shape = 'hypot(x, y) - 0.5'")
+    if kind := next((each for each in SOLID if each in entries), None):
+        allowed = {"shape", kind, "resistance" if kind == "value" else kind}
+        for other in (each for each in entries if each not in allowed):
+            raise ProblemError(
+                f"{key}: has both {kind} and {other}. With {kind} a body is solid, and nothing is "
+                f"solved in it; leave one of them out"
+            )
+    return entries

@@ -1,0 +1,220 @@
+"""The fields of one problem, compiled region by region.
+
+With a known solution u the data follow from it: f = −β Δu, jump = [u] and flux = [β ∇u]·n, where
+n = ∇ψ/|∇ψ|. The walls take u or its outward derivative.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from piim.base.errors import ProblemError
+from piim.core.data import Body, Data, Region
+from piim.fields.expression import Expr, apply, differentiate, substitute, symbols, walk, wrap
+from piim.fields.field import Context, Derived, Field
+from piim.fields.sampled import opaque
+from piim.fields.taylor import PIECEWISE_CONSTANT
+from piim.geometry.curve import Curve
+from piim.geometry.levelset import LevelSet
+from piim.inputs import bodies, box
+from piim.inputs.scope import Scope, is_function, require_keys
+
+Named = tuple[str, Expr]  # the user's key, and the graph
+
+
+class Shape(NamedTuple):
+    surface: LevelSet
+    names: dict[str, Expr]  # what data on it may use besides the coordinates, such as nx
+
+
+class Builder:
+    """Lists hold one item for each region: the background, then the bodies."""
+
+    def __init__(self, scope: Scope, context: Context, given: Mapping[str, Any]) -> None:
+        self.scope, self.context, self.given = scope, context, given
+        self.tables = bodies.tables(given)
+        self.short = given["interface"] is not None
+        self.walls = box.walls(given["walls"], len(scope.axes))
+        self.zero = Field("zero", Expr(0.0), context)
+
+    def data(self) -> Data:
+        for key in () if self.short else self.given.keys() & bodies.ON_SURFACE:
+            if self.scope.expression(key, self.given[key], self.scope.known).number != 0:
+                hint = "; give it to one of the bodies" * bool(self.tables)
+                raise ProblemError(f"{key}: is data on Γ, but there is no interface{hint}")
+        shapes = [self.shape(name, entries["shape"]) for name, entries in self.tables.items()]
+        beta = self.by_region("coefficient", self.given["coefficient"], constant=True)
+        derive = self.from_solution if "solution" in self.given else self.from_data
+        columns, surfaces = derive(beta, shapes)
+        columns |= {"name": ["plus", *self.tables], "coefficient": self.fields(beta)}
+        regions = [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
+        made = []
+        for region, shape, surface in zip(regions[1:], shapes, surfaces, strict=True):
+            if surface.get("solid"):  # u is continued into it by zero
+                walls = tuple(wall and self.zero for wall in region["walls"])
+                region |= {"source": self.zero, "exact": None, "walls": walls}
+            unset: Any = dict.fromkeys(("jump", "flux", "resistance", "datum"), self.zero)
+            made.append(Body(**region, **(unset | surface), surface=shape.surface))
+        kinds = tuple((low.kind, high.kind) for low, high in self.walls)
+        return Data(self.context.box, kinds, Region(**regions[0]), tuple(made))
+
+    def key(self, body: str, key: str) -> str:
+        """What the user calls one of a body's keys."""
+        if self.short:
+            return "interface" if key == "shape" else key
+        return f"bodies.{body}.{key}"
+
+    def shape(self, body: str, item: Any) -> Shape:
+        name, names = self.key(body, "shape"), {}
+        if isinstance(item, Curve):
+            level, names["s"] = item._expressions(self.along_curve, self.context)
+        else:
+            level = self.scope.expression(name, item)
+            if level.op in PIECEWISE_CONSTANT:
+                raise ProblemError(
+                    f"{name}: needs a function that changes sign smoothly across Γ, not a "
+                    "condition or a step: write x^2 + y^2 - 1 for x^2 + y^2 < 1"
+                )
+        slope = self.gradient(level)
+        length = apply(np.sqrt, sum(each * each for each in slope))
+        names |= {f"n{axis}": each / length for axis, each in zip("xyz", slope, strict=False)}
+        fields = tuple(Field(f"{name} (its gradient)", each, self.context) for each in slope)
+        return Shape(LevelSet(Field(name, level, self.context), fields), names)
+
+    def along_curve(self, name: str, item: Any) -> Expr:
+        if is_function(item):
+            return opaque(name, item, [(0, 2 * np.pi)])
+        return self.scope.expression(name, item, ["s"])
+
+    def gradient(self, graph: Expr) -> list[Expr]:
+        return [differentiate(graph, axis) for axis in self.scope.axes]
+
+    def divergence(self, vector: list[Expr]) -> Expr:
+        return wrap(sum(map(differentiate, vector, self.scope.axes)))
+
+    def by_region(self, name: str, item: Any, constant: bool = False) -> list[Named]:
+        """From one field for all, a table by region, or a body's own key of this name."""
+        items = dict.fromkeys(["plus", *self.tables], (name, item))
+        if isinstance(item, Mapping):
+            if not self.tables:
+                require_keys(name, item, ["minus", "plus"])
+                raise ProblemError(f"{name}: has two sides, but there is no interface")
+            require_keys(name, item, items)
+            for side in (s for s in (["minus"] * self.short + ["plus"]) if s not in item):
+                raise ProblemError(f"{name}: needs both sides, and {side!r} is missing")
+            sides = {region: region if region in item else "plus" for region in items}
+            items = {region: (f"{name}.{side}", item[side]) for region, side in sides.items()}
+        for body, entries in self.tables.items():
+            if name in entries:
+                items[body] = self.key(body, name), entries[name]
+        distinct = dict(items.values()).items()
+        graphs = {
+            k: self.scope.expression(k, each, () if constant else None) for k, each in distinct
+        }
+        return [(key, graphs[key]) for key, _ in items.values()]
+
+    def fields(self, named: list[Named], kind: type[Field] = Field, note: str = "") -> list[Field]:
+        distinct = {(name, id(graph)): graph for name, graph in named}
+        compiled = {key: kind(key[0] + note, each, self.context) for key, each in distinct.items()}
+        return [compiled[name, id(graph)] for name, graph in named]
+
+    def on_surface(self, name: str, item: Any, shape: Shape) -> Expr:
+        if isinstance(item, Mapping):
+            raise ProblemError(f"{name}: is one field on Γ, and has no plus and minus side")
+        graph = self.scope.expression(name, item, [*self.scope.axes, "curvature", *shape.names])
+        if "curvature" in symbols(graph):
+            shape.names["curvature"] = self.divergence(
+                [shape.names[f"n{a}"] for a in self.scope.axes]
+            )
+        return substitute(graph, shape.names)
+
+    def from_data(
+        self, beta: list[Named], shapes: list[Shape]
+    ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """The regions' fields by key, and for each body the fields on its surface."""
+        boundary = self.fields(self.by_region("boundary", self.given["boundary"]))
+
+        def on(wall: box.Wall) -> list[Field] | list[None]:
+            if wall.data is None and wall.kind != "derivative":
+                return boundary if wall.kind == "value" else [None] * len(beta)
+            return self.fields(self.by_region(wall.name, 0 if wall.data is None else wall.data))
+
+        exact = self.given["exact"]
+        if exact is None and any("exact" in entries for entries in self.tables.values()):
+            exact = Expr(np.nan)  # refused, by name, if it is ever needed
+        columns = {
+            "source": self.fields(self.by_region("source", self.given["source"])),
+            "exact": [None] * len(beta)
+            if exact is None
+            else self.fields(self.by_region("exact", exact)),
+            "walls": zip(*(on(wall) for ends in self.walls for wall in ends), strict=True),
+        }
+        return columns, list(map(self.surface_data, self.tables, shapes))
+
+    def surface_data(self, body: str, shape: Shape) -> dict[str, Any]:
+        graphs, fields = {}, {}
+        for key, item in self.tables[body].items():
+            name = self.key(body, key)
+            if key in ("resistance", "charge"):
+                graphs[key] = self.scope.expression(name, item, ())
+            elif key in (*bodies.ON_SURFACE, *bodies.SOLID):
+                graphs[key] = self.on_surface(name, item, shape)
+        terms = {key: graphs.pop(key, Expr(0.0)) for key in ("flux_jump", "surface_source")}
+        if name := " or ".join(self.key(body, k) for k, term in terms.items() if term.number != 0):
+            fields["flux"] = Field(name, terms["flux_jump"] - terms["surface_source"], self.context)
+        for key, graph in graphs.items():
+            fields["datum" if key in bodies.SOLID else key] = Field(
+                self.key(body, key), graph, self.context
+            )
+        return fields | {"solid": next((key for key in bodies.SOLID if key in graphs), None)}
+
+    def from_solution(
+        self, beta: list[Named], shapes: list[Shape]
+    ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """As `from_data`, for at most one body."""
+        u = self.by_region("solution", self.given["solution"])
+        shared = shapes and u[0][0] == u[-1][0]
+        if shared and any(node.op in (np.where, np.absolute, np.sign) for node in walk(u[0][1])):
+            raise ProblemError(
+                "solution: has branches, whose jumps at Γ would be missed; give a formula for "
+                "each side, as {'minus': …, 'plus': …}"
+            )
+        exact, slopes = self.fields(u), [self.gradient(graph) for _, graph in u]
+
+        def derived(what: str, graphs: list[Expr]) -> list[Field]:
+            named = [(name, graph) for (name, _), graph in zip(u, graphs, strict=True)]
+            return self.fields(named, Derived, f" (its {what})")
+
+        def on(wall: box.Wall, axis: int, outward: int) -> list[Field] | list[None]:
+            if wall.data is not None:
+                raise ProblemError(
+                    f"{wall.name}: follows from the solution; name the kind only, as {wall.kind!r}"
+                )
+            if wall.kind == "derivative":
+                return derived("derivative on a wall", [outward * slope[axis] for slope in slopes])
+            return exact if wall.kind == "value" else [None] * len(u)
+
+        ends = [
+            on(pair[end], axis, 2 * end - 1)
+            for axis, pair in enumerate(self.walls)
+            for end in (0, 1)
+        ]
+        sources = [-b * self.divergence(slope) for (_, b), slope in zip(beta, slopes, strict=True)]
+        columns = {
+            "source": derived("Laplacian", sources),
+            "exact": exact,
+            "walls": zip(*ends, strict=True),
+        }
+        if not shapes or (shared and beta[0][0] == beta[1][0]):
+            return columns, [{}] * len(shapes)
+        flux = sum(
+            (beta[0][1] * plus - beta[1][1] * minus) * shapes[0].names[f"n{axis}"]
+            for plus, minus, axis in zip(*slopes, self.scope.axes, strict=True)
+        )
+        jump = Field("solution (its jump)", u[0][1] - u[1][1], self.context)
+        return columns, [
+            {"jump": jump, "flux": Field("solution (its flux jump)", wrap(flux), self.context)}
+        ]
