@@ -74,6 +74,10 @@ class Setting:
             if not met:
                 raise ProblemError(f"{name}: the paper's scheme needs {need}; use piim.solve")
 
+    def with_spacing(self, h: float) -> Setting:
+        """The same setting for nodes h apart. Opaque and sampled fields take their steps from h."""
+        return Setting.from_data(self.data.on_grid(h))
+
     def grid(self, n: Any) -> Grid:
         return grid_for(self.data, n)
 

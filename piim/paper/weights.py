@@ -33,10 +33,16 @@ def irregular_weights(
     offset[:, point] is (v₀, w₀), the centre less the base point, and plus[node, point] says which
     of the nine `OFFSETS` belong to d⁺.
     """
-    x, y = offset[:, None] + h * OFFSETS[:, :, None]
-    at_nodes = monomials(x, y, M + 1)
+    return split_weights(C[:, None], offset[:, None] + h * OFFSETS[:, :, None], plus, T, M)
+
+
+def split_weights(
+    stencil: Array, nodes: Array, plus: Array, T: Mapping[Index, Array], M: int
+) -> Array:
+    """The same for any weights stencil[node, point], at nodes[:, node, point] from the base."""
+    at_nodes = monomials(nodes[0], nodes[1], M + 1)
     summed = {
-        name: {index: C @ (values * side) for index, values in at_nodes.items()}
+        name: {index: (stencil * side * values).sum(axis=0) for index, values in at_nodes.items()}
         for name, side in (("f+", plus), ("f-", ~plus))
     }
     J: Array = np.sum([G(*index, summed["f-"]) * T[index] for index in T], axis=0)  # Σ I⁻ T
