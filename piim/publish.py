@@ -17,6 +17,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from piim.base.arrays import Array
 from piim.base.errors import ProblemError
 from piim.base.tables import markdown
 from piim.outputs.export import atomic
@@ -25,14 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "#56b4e9",
-)
+BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"
+RED, PURPLE, SKY = "#d55e00", "#cc79a7", "#56b4e9"
 DIVERGING = "RdBu_r"
 
 STYLE = {
@@ -164,6 +161,13 @@ class Report:
             _display({"text/markdown": f"*{caption}*"})
 
 
+def pixels(ax: Any) -> tuple[Array, Array, Array]:
+    """x, y and the value at every seventh pixel of the image that `Solution.plot` drew on `ax`."""
+    (left, right, bottom, top), values = ax.images[0].get_extent(), ax.images[0].get_array()
+    j, i = (np.indices(values.shape)[:, ::7, ::7] + 0.5) / np.reshape(values.shape, (2, 1, 1))
+    return left + i * (right - left), bottom + j * (top - bottom), values[::7, ::7]
+
+
 def write_indexes(out: Path) -> None:
     """Write a README.md for tables/ and for figures/, from the titles in the files there."""
     from PIL import Image
@@ -178,10 +182,9 @@ def write_indexes(out: Path) -> None:
             tex = f", [LaTeX]({path.stem}.tex)" if path.with_suffix(".tex").exists() else ""
             tables.append(f"- [{title}]({page.name}) ([CSV]({path.name}){tex})\n")
     for path in listed("figures/*.png", "figure_"):
-        if path.with_suffix(".pdf").exists():
-            with Image.open(path) as image:
-                caption = image.info.get("Title", path.stem)
-            figures.append(f"![{path.stem}]({path.name})\n\n{caption} ([PDF]({path.stem}.pdf))\n\n")
+        with Image.open(path) as image:
+            if caption := image.info.get("Title"):
+                figures.append(f"![{path.stem}]({path.name})\n\n{caption}\n\n")
     for folder, entries in ("tables", tables), ("figures", figures):
         if entries:
             head = f"# {folder.title()}\n\n`piim reproduce` writes these files and this page.\n\n"
