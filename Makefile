@@ -1,18 +1,19 @@
 # make            compute the paper's tables and figures again
-# make test       lint, check types, run the tests, and hold the notebooks to their stored outputs
+# make test       lint, check types, run the tests, build the book, and hold the notebooks to their stored outputs
 # make notebooks  as `make`, and store the new outputs in the notebooks as well (one alone: ONLY=06)
+# make book       build the notebooks and the manual into one site, build/book/index.html
 # make bench      time piim beside its peers
 
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test notebooks bench
+.PHONY: reproduce test notebooks book bench
 
 reproduce: .venv/has-notebooks
 	$(BIN)/piim reproduce
 
 # JUPYTER_PATH puts this environment's kernel ahead of any that the user has installed.
-test: .venv/has-notebooks .venv/has-test
+test: .venv/has-notebooks .venv/has-test book
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -24,6 +25,10 @@ notebooks: .venv/has-notebooks
 	rm -rf executed
 	$(BIN)/piim reproduce $(if $(ONLY),--only $(ONLY))
 	cp executed/*.ipynb notebooks/
+
+book: .venv/has-book
+	rm -rf build/book
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/book
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks
