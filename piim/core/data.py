@@ -113,8 +113,8 @@ class Data:
 
     def bind(self, **context: Any) -> Data:
         """The same data with every field's context changed, as by `Field.bind`."""
+        box, context["shared"] = context.get("box", self.box), {}
         bodies = tuple(body.bind(**context) for body in self.bodies)
-        box = context.get("box", self.box)
         return replace(self, box=box, background=self.background.bind(**context), bodies=bodies)
 
     def on_grid(self, spacing: float) -> Data:

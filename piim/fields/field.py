@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -27,6 +28,8 @@ class Context:
     # in use, and a test for the points at which the field has to be defined (None for all).
     spacing: float | None = None
     region: Callable[..., Array] | None = None
+    # Work that the fields of one solve have in common, such as a curve's polygon.
+    shared: dict[Any, Any] = dataclasses.field(default_factory=dict, compare=False)
 
 
 class Field:
@@ -37,8 +40,7 @@ class Field:
     """
 
     def __init__(self, name: str, expression: Expr, context: Context) -> None:
-        self.name = name
-        self.context = context
+        self.name, self.expression, self.context = name, expression, context
         slots: dict[tuple[Any, tuple[int, ...]], int] = {}  # equal subexpressions share a slot
         slot_of: dict[int, int] = {}
         varying: set[int] = set()  # a branch on the parameters alone is the same everywhere

@@ -11,7 +11,8 @@ from piim.base.arrays import Array
 from piim.core.data import Body
 from piim.core.surface import on_graph
 from piim.fields import newton
-from piim.fields.field import Field
+from piim.fields.expression import AXES, Expr, differentiate
+from piim.fields.field import Context, Field
 from piim.fields.taylor import Taylor
 
 
@@ -21,6 +22,13 @@ class LevelSet:
 
     level: Field  # ψ
     slope: tuple[Field, ...]  # ∇ψ
+
+    @classmethod
+    def of(cls, name: str, level: Expr, context: Context, *more: Any) -> Self:
+        """The surface {level = 0}. `more` are the attributes that a subclass adds."""
+        slopes = (differentiate(level, axis) for axis in AXES[: len(context.box)])
+        slope = tuple(Field(f"{name} (its gradient)", each, context) for each in slopes)
+        return cls(Field(name, level, context), slope, *more)
 
     @property
     def name(self) -> str:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
 
 from piim.base.arrays import Array
@@ -13,42 +13,34 @@ from piim.base.errors import ProblemError, place
 from piim.fields import newton
 from piim.geometry.spline import TURN
 
-MOST = 2**18  # vertices, past which no side is halved
-PIXELS = 128  # along each axis of the coarse map of distances
+MAX_VERTICES = 2**18  # vertices, past which no side is halved
+BULGE = 0.03  # how far an arc may lie from its side, over the side's length
 
 
 class Outline:
     """`trace(s, order)` gives a derivative of c. No side is longer than about half a cell."""
 
-    def __init__(self, trace: Callable[[Array, int], Array], count: int, spacing: float) -> None:
+    def __init__(
+        self, name: str, trace: Callable[[Any, int], Array], count: int, spacing: float
+    ) -> None:
         self.trace = trace
-        self.s, self.vertices = _polygon(trace, count, spacing)
+        self.s, self.vertices = _polygon(name, trace, count, spacing)
         sides = np.diff(self.vertices)
         self.lengths = np.hypot(*sides)
-        self.round_off = np.finfo(float).eps * abs(self.vertices).max()
+        self.round_off = float(np.finfo(float).eps * abs(self.vertices).max())
+        extremes = np.array([self.vertices.min(axis=1), self.vertices.max(axis=1)])
+        self.bounds = extremes + BULGE * self.lengths.max() * np.array([[-1], [1]])
         self._tree = KDTree(self.vertices[:, :-1].T, balanced_tree=False)
 
         # By the even-odd rule, the outward side changes where the curve crosses itself.
-        middle, across = self.vertices[:, :-1] + sides / 2, 0.03 * sides[::-1] * [[1], [-1]]
-        right, left = (self.encloses(*(middle + k * across)) for k in (1, -1))
+        middle, across = self.vertices[:, :-1] + sides / 2, BULGE * sides[::-1] * [[1], [-1]]
+        right, left = self.encloses(*np.stack([middle + across, middle - across], axis=1))
         if self.lengths[right != left].sum() <= self.lengths.sum() / 2:
             raise ProblemError(
-                "interface: the curve encloses no area, or runs over itself. It must go round "
+                f"{name}: the curve encloses no area, or runs over itself. It must go round "
                 "once as s goes from 0 to 2π"
             )
         self._outward = np.where(right, -1.0, 1.0)
-
-        self._low = self.vertices.min(axis=1)
-        self._pixel = np.ptp(self.vertices, axis=1).max() / (PIXELS - 1)
-        empty = np.ones((PIXELS, PIXELS), bool)
-        empty[self._pixels(*self.vertices)] = False
-        self._clearance = (distance_transform_edt(empty) - 1.5) * self._pixel - self.lengths.max()
-
-    def _pixels(self, *coordinates: Array) -> tuple[Array, ...]:
-        return tuple(
-            np.nan_to_num((x - low) / self._pixel).clip(0, PIXELS - 1).astype(int)
-            for x, low in zip(coordinates, self._low, strict=True)
-        )
 
     def _side(self, s: Array) -> Array:
         return np.searchsorted(self.s[1:-1], s, side="right")
@@ -59,8 +51,13 @@ class Outline:
         Where c′ vanishes or blows up, series in s are lost to round-off. NaN there leaves Γ with
         no normal, so the solver expands about other points, and warns.
         """
-        pace = np.hypot(*self.trace(s, 1)) * TURN / self.lengths.sum()
-        return np.where((pace > 1e-6) & (pace < 1e3), self._outward[self._side(s)], np.nan)
+        speed = np.hypot(*self.trace(s, 1)) * TURN / self.lengths.sum()
+        return np.where((speed > 1e-6) & (speed < 1e3), self._outward[self._side(s)], np.nan)
+
+    def normal(self, s: Array) -> Array:
+        """The outward unit normals (2, n), or NaN as in `outward`."""
+        tx, ty = self.trace(s, 1)
+        return np.array([ty, -tx]) * self.outward(s) / np.hypot(tx, ty)
 
     def encloses(self, x: Array, y: Array) -> Array:
         """Whether an odd number of sides lie to the right. On a mesh, each row is cut once."""
@@ -79,33 +76,83 @@ class Outline:
             inside ^= x < cut.reshape(y.shape)
         return inside
 
-    def distance(self, x: Array, y: Array, reach: float) -> Array:
-        """The signed distance from the curve, cut off at ±reach."""
+    @np.errstate(all="ignore")
+    def distance(self, *p: Array, reach: float) -> Array:
+        """The signed distance of points (x, y) from the curve, cut off at ±reach."""
+        x, y = np.atleast_1d(*p)
         psi = np.where(self.encloses(x, y), -reach, reach)
-        near = self._clearance[self._pixels(x, y)] < reach
+        near = self._near(x, y, reach + self.lengths.max())
         points = np.array([np.broadcast_to(each, near.shape)[near] for each in (x, y)])
-        gap, vertex = self._nearest(points, reach + self.lengths.max())
-        near[near] = found = np.isfinite(gap)
-        s = self._descend(points[:, found], vertex[found])
-        (dx, dy), (tx, ty) = points[:, found] - self.trace(s, 0), self.trace(s, 1)
-        size, normal = np.hypot(dx, dy), self.outward(s) * (dx * ty - dy * tx) / np.hypot(tx, ty)
-        # Between a side and its arc the polygon is wrong, and beyond a corner the normal is.
-        close = (size < 0.1 * self.lengths[self._side(s)]) & np.isfinite(normal)
-        signed = np.where(close, normal, np.copysign(size, psi[near])).clip(-reach, reach)
-        psi[near] = np.where(abs(signed) <= 2 * self.round_off, 0, signed)
-        return psi
+        vertex = self._nearest(points)
+        side, corners = (vertex - [[0], [1]]) % len(self.lengths), [1, 1j] @ self.vertices
+        along = ([1, 1j] @ points - corners[side]) / np.diff(corners)[side]
+        gap = (abs(along - along.real.clip(0, 1)) - BULGE) * self.lengths[side]
+        near[near] = found = ~(gap > reach).all(axis=0)
+        if found.any():
+            s = self._project(points[:, found], vertex[found])
+            offset = points[:, found] - self.trace(s, 0)
+            size, height = np.hypot(*offset), (offset * self.normal(s)).sum(axis=0)
+            # Between a side and its arc the polygon is wrong, and beyond a corner the normal is.
+            close = (size < 0.1 * self.lengths[self._side(s)]) & np.isfinite(height)
+            signed = np.where(close, height, np.copysign(size, psi[near]))
+            psi[near] = np.where(abs(signed) <= 2 * self.round_off, 0, signed.clip(-reach, reach))
+        return psi.reshape(np.broadcast(*p).shape)
 
-    def foot(self, x: Array, y: Array) -> Array:
-        """The parameter of the nearest point of the curve."""
-        points = np.array(np.broadcast_arrays(x, y))
+    def _near(self, x: Array, y: Array, reach: float) -> Array:
+        """True at least for the points within reach of a vertex, by a map with pixels that wide."""
+        low, sizes = self.bounds[0], np.ptp(self.bounds, axis=0)
+        pixel = max(reach, sizes.max() / 1024)
+        marked = np.zeros((sizes // pixel).astype(int) + 5, bool)
+
+        def pixels(*p: Array) -> tuple[Array, ...]:
+            steps = zip(p, low, marked.shape, strict=True)
+            return tuple(((q - a) / pixel + 2).astype(int).clip(0, n - 1) for q, a, n in steps)
+
+        (i, j), around = pixels(*self.vertices), np.array([[-1], [0], [1]])
+        marked[(i + around)[:, None], j + around] = True
+        return marked[pixels(x, y)]
+
+    @np.errstate(all="ignore")
+    def intersections(self, start: Array, end: Array) -> tuple[Array, Array]:
+        """t[n] and s[n] with start + t (end − start) = c(s), for segments given as (2, n).
+
+        A side whose vertices lie on opposite sides of a segment's line brackets s. Where there is
+        no such side along the segment, t is NaN.
+        """
+        span, middles = end - start, KDTree((start + end).T / 2, balanced_tree=False)
+        reach = np.hypot(*span).max(initial=0) / 2 + 1.1 * self.lengths.max()
+        pairs = middles.sparse_distance_matrix(self._tree, reach, output_type="ndarray")
+
+        def height(offset: Array, segment: Array) -> Array:
+            return offset[0] * span[1, segment] - offset[1] * span[0, segment]
+
+        line, side = pairs["i"], pairs["j"]
+        a, b = (height(self.vertices[:, side + k] - start[:, line], line) for k in (0, 1))
+        line, side, a, b = (each[(a < 0) != (b < 0)] for each in (line, side, a, b))
+
+        def rising(s: Array, which: Array) -> tuple[Array, Array]:
+            own, sign = line[which], np.sign(b - a)[which]
+            offset, velocity = self.trace(s, 0) - start[:, own], self.trace(s, 1)
+            return sign * height(offset, own), sign * height(velocity, own)
+
+        low, high = self.s[side], self.s[side + 1]
+        s = newton.bracketed(rising, low + (high - low) * a / (a - b), low, high, 1e-9)
+        t = ((self.trace(s, 0) - start[:, line]) * span[:, line]).sum(0) / (span**2).sum(0)[line]
+        within = abs(t - 0.5) <= 0.5 + 4 * self.round_off / np.hypot(*span)[line]
+        found = np.full((2, span.shape[1]), np.nan)
+        found[:, line[within]] = t[within].clip(0, 1), s[within] % TURN % TURN
+        return found[0], found[1]
+
+    def foot(self, *p: Array) -> Array:
+        """The parameter of the nearest point of the curve, for points (x, y)."""
+        points = np.array(np.broadcast_arrays(*p))
         flat = points.reshape(2, -1)
-        return self._descend(flat, self._nearest(flat, np.inf)[1]).reshape(points.shape[1:])
+        return self._project(flat, self._nearest(flat)).reshape(points.shape[1:])
 
-    def _nearest(self, points: Array, reach: float) -> tuple[Array, Array]:
-        gap, vertex = self._tree.query(np.nan_to_num(points.T), distance_upper_bound=reach)
-        return gap, vertex % len(self.lengths)
+    def _nearest(self, points: Array) -> Array:
+        return self._tree.query(np.nan_to_num(points.T))[1] % len(self.lengths)
 
-    def _descend(self, points: Array, vertex: Array) -> Array:
+    def _project(self, points: Array, vertex: Array) -> Array:
         """Newton's method on (c − p)·c′ = 0, kept between a vertex's neighbours by bisection."""
 
         def stationary(s: Array, which: Array) -> tuple[Array, Array]:
@@ -124,25 +171,25 @@ def _ranks(counts: Array) -> Array:
 
 
 def _polygon(
-    trace: Callable[[Array, int], Array], count: int, spacing: float
+    name: str, trace: Callable[[Array, int], Array], count: int, spacing: float
 ) -> tuple[Array, Array]:
     """Parameters and vertices, from `count` even steps that are halved where long or bent."""
     s = np.linspace(0, TURN, count + 1)
     for _ in range(40):
         vertices = trace(s, 0)
-        require_loop("interface", s, vertices)
+        require_loop(name, s, vertices)
         vertices[:, -1] = vertices[:, 0]
         sides = np.diff(vertices[0] + 1j * vertices[1])
         lengths, total = abs(sides), abs(sides).sum()
         bent = abs(np.angle(sides * np.roll(sides, 1).conj())) > 0.1
-        long = lengths > np.clip(spacing / 2, 4 * total / MOST, total / 500)
+        long = lengths > np.clip(spacing / 2, 4 * total / MAX_VERTICES, total / 500)
         halve = long | ((bent | np.roll(bent, -1)) & (lengths > 1e-7 * total))
-        if not halve.any() or len(s) > MOST:
+        if not halve.any() or len(s) > MAX_VERTICES:
             return s, vertices
         middles = (s[:-1] + s[1:])[halve] / 2
         s = np.sort(np.append(s, middles))
     raise ProblemError(
-        f"interface: the curve breaks off at s = {middles[0]:.6g}, near "
+        f"{name}: the curve breaks off at s = {middles[0]:.6g}, near "
         f"{place(trace(middles[:1], 0)[:, 0])}. x and y must be continuous in s"
     )
 

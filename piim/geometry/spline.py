@@ -16,7 +16,7 @@ from piim.fields.taylor import Taylor, bases, compose
 
 DEGREE = 7
 TURN = 2 * np.pi
-WING = 5  # values on either side of a point, from which a series is found
+HALF_WIDTH = 5  # values on either side of a point, from which a series is found
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,9 @@ class Spline(Function):
         s, degree = (bases(*args)[0], args[0].degree) if series else (args[0], 0)
         speed = self.speeds[np.searchsorted(self.pieces.x[1:-1], s)]
         step = np.minimum((context.spacing or np.inf) / speed, TURN / 50)
-        values = self.pieces(s + np.multiply.outer(np.arange(-WING, WING + 1), step))
-        c = np.tensordot(central(len(values), self.order, degree), values - values[WING], 1)
-        c[0] += 0 if self.order else values[WING]
+        values = self.pieces(s + np.multiply.outer(np.arange(-HALF_WIDTH, HALF_WIDTH + 1), step))
+        c = np.tensordot(central(len(values), self.order, degree), values - values[HALF_WIDTH], 1)
+        c[0] += 0 if self.order else values[HALF_WIDTH]
         c /= step**self.order
         return compose(c, args, [step]) if series else c[0]
 
@@ -50,7 +50,7 @@ class Spline(Function):
         return apply(replace(self, order=self.order + 1), *node.args)
 
 
-def fractions(lengths: Array) -> Array:
+def knots_from(lengths: Array) -> Array:
     """Parameters from 0 to 2π whose steps are in proportion to these lengths."""
     total = np.append(0, np.cumsum(lengths))
     return total / total[-1] * TURN
@@ -61,26 +61,26 @@ def parametrise(loop: Array) -> tuple[Array, int]:
 
     A spline is only as accurate as the curve is smooth in its parameter. Chord length is rough
     if the points are uneven, which leaves order 4. So the count of points is tried too, and arc
-    length, which is found by iteration. The judge is the distance from the spline two degrees
-    lower. By that measure a cubic wins where the points are so uneven that degree 7 swings wide.
+    length, which is found by iteration. The error is estimated by the spline two degrees lower.
+    By that measure a cubic wins where the points are so uneven that degree 7 oscillates.
     """
     loop = loop - loop.mean(axis=0)
-    chords = fractions(np.hypot(*np.diff(loop, axis=0).T))
+    chords = knots_from(np.hypot(*np.diff(loop, axis=0).T))
     nodes, shares = np.polynomial.legendre.leggauss(6)
     trials = []
 
-    def judge(knots: Array, degree: int) -> Array:
-        """Note the trial, and return the lengths of its arcs."""
+    def attempt(knots: Array, degree: int) -> Array:
+        """Add these knots and their estimated error to `trials`, and return the arcs' lengths."""
         high, low = (_periodic(knots, loop, k) for k in (degree, degree - 2))
         s = knots[:-1, None] + np.diff(knots)[:, None] * (nodes + 1) / 2
         trials.append((abs(high(s) - low(s)).max(), knots, degree))
         return np.linalg.norm(high(s, 1), axis=-1) @ shares * np.diff(knots)
 
-    judge(np.linspace(0, TURN, len(loop)), DEGREE)
-    judge(chords, 3)
+    attempt(np.linspace(0, TURN, len(loop)), DEGREE)
+    attempt(chords, 3)
     knots = chords
     for _ in range(8):
-        knots = fractions(judge(knots, DEGREE))
+        knots = knots_from(attempt(knots, DEGREE))
         if not np.diff(knots).min() > 1e-13:
             break
     return min(trials, key=lambda trial: trial[0])[1:]

@@ -70,7 +70,7 @@ class Builder:
     def shape(self, body: str, item: Any) -> Shape:
         name, names = self.key(body, "shape"), {}
         if isinstance(item, Curve):
-            level, names["s"] = item._expressions(self.along_curve, self.context)
+            surface, names["s"] = item._surface(name, self.along_curve, self.context)
         else:
             level = self.scope.expression(name, item)
             if level.op in PIECEWISE_CONSTANT:
@@ -78,11 +78,11 @@ class Builder:
                     f"{name}: needs a function that changes sign smoothly across Γ, not a "
                     "condition or a step: write x^2 + y^2 - 1 for x^2 + y^2 < 1"
                 )
-        slope = self.gradient(level)
+            surface = LevelSet.of(name, level, self.context)
+        slope = [field.expression for field in surface.slope]
         length = apply(np.sqrt, sum(each * each for each in slope))
         names |= {f"n{axis}": each / length for axis, each in zip("xyz", slope, strict=False)}
-        fields = tuple(Field(f"{name} (its gradient)", each, self.context) for each in slope)
-        return Shape(LevelSet(Field(name, level, self.context), fields), names)
+        return Shape(surface, names)
 
     def along_curve(self, name: str, item: Any) -> Expr:
         if is_function(item):
