@@ -37,17 +37,18 @@ def balance(data: Data, grid: Grid) -> None:
     )
 
 
-def periodic(data: Data, patches: Patches) -> list[str]:
+def periodic(data: Data, grid: Grid) -> list[str]:
     """Compare each field between the two walls of a periodic axis, wherever the solver uses it."""
-    doubts, grid = [], patches.grid
+    doubts = []
     for axis in np.flatnonzero(grid.periodic).tolist():
         wall = walls.layer(grid.whole, axis, 0)
         nodes = np.array(np.broadcast_arrays(*grid.mesh(wall))).reshape(grid.dimension, -1)
-        side, uses = patches.region[wall].ravel(), []
+        region = data.region_at(*grid.mesh(wall))
+        side, uses = region.ravel(), []
         for k in sorted({*data.near(*nodes), *data.near(*_opposite(grid, nodes, axis))}):
             body = data.bodies[k - 1]
             plus = np.broadcast_to(body.surface.plus(*nodes), side.shape)
-            edges = cut_edges(grid, plus.reshape(patches.region[wall].shape), wall)
+            edges = cut_edges(grid, plus.reshape(region.shape), wall)
             points = body.surface.crossings(*edges)[0]
             parted = nodes[:, body.surface.plus(*_opposite(grid, nodes, axis)) != plus]
             uses += [(level_set(body).level, np.hstack([parted, points]))]

@@ -9,6 +9,7 @@ from piim.core.data import Data
 from piim.core.grid import Grid
 from piim.core.jumps import Jumps
 from piim.core.patches import Patches
+from piim.core.source import Roughness
 
 
 def shape(data: Data, patches: Patches, links: Array) -> list[str]:
@@ -81,12 +82,16 @@ def cells(grid: Grid) -> list[str]:
     ]
 
 
-def sources(rough: list[tuple[str, Array]]) -> list[str]:
+def sources(data: Data, rough: list[Roughness]) -> list[str]:
+    """Compare each source's sixth differences with its size. A region may have several entries."""
+    sizes = {k: size for k, size, *_ in sorted(rough, key=lambda seen: seen[1])}
     return [
-        f"{name}: jumps, or is not smooth, near {place(point)}, so the order drops. Let the "
-        "interface pass through a jump, and give the source a plus and a minus formula"
-        for name, point in rough[:1]
-    ]
+        f"{data.regions[k].source.name}: jumps, or is not smooth, near {place(point)}, so the "
+        "order drops. Let the interface pass through a jump, and give the source a plus and a "
+        "minus formula"
+        for k, _, sixth, point in rough
+        if sixth > 2 * sizes[k]
+    ][:1]
 
 
 def divergence(data: Data, jumps: Jumps) -> list[str]:
@@ -99,8 +104,11 @@ def divergence(data: Data, jumps: Jumps) -> list[str]:
     ]
 
 
-def steps(data: Data, jumps: Jumps, links: Array, u: Array) -> list[str]:
-    """Data with branches may step along Γ. Then neighbouring patches disagree about D."""
+def largest_step(data: Data, jumps: Jumps, links: Array) -> list[tuple[float, str]]:
+    """Data with branches may step along Γ. Then neighbouring patches disagree about D.
+
+    Returns the largest mismatch, if there is any, with the doubt that `steps` may make of it.
+    """
     patches, grid = jumps.patches, jumps.patches.grid
     if all(body.jump.analytic and body.flux.analytic for body in data.bodies):
         return []
@@ -110,14 +118,24 @@ def steps(data: Data, jumps: Jumps, links: Array, u: Array) -> list[str]:
         patches.offset(patches.base[:, away], home) / 2 + patches.normal[:, home] / 2
     )
     mismatch = abs(jumps.at(points, home) - jumps.at(points, away))
-    if mismatch.max(initial=0) <= 0.02 / max(grid.cells) * max(u.max(), -u.min()) + 1e-11:
+    if not mismatch.max(initial=0) > 1e-11:
         return []
     body = data.bodies[patches.inner[home[mismatch.argmax()]] - 1]
     name = " or ".join(field.name for field in (body.jump, body.flux) if not field.analytic)
-    return [
+    doubt = (
         f"{name}: steps, or changes too fast for this grid, along Γ near "
         f"{place(patches.base[:, home[mismatch.argmax()]])}, so the order drops. Smooth a step, as "
         "with tanh; otherwise raise n"
+    )
+    return [(mismatch.max(), doubt)]
+
+
+def steps(found: list[tuple[float, str]], grid: Grid, u: Array) -> list[str]:
+    """The largest of these steps, if it matters beside the largest |u|."""
+    return [
+        doubt
+        for mismatch, doubt in sorted(found)[-1:]
+        if mismatch > 0.02 / max(grid.cells) * max(u.max(), -u.min()) + 1e-11
     ]
 
 

@@ -52,19 +52,21 @@ class Jumps:
         parts = (part(self.patches.grid.dimension, k) for k in range(DEGREE + 1))
         return np.array([abs(self.polynomials[rows]).max(axis=0) for rows in parts])
 
-    def truncated(self, b: Array) -> Jumps:
+    def truncated(self, b: Array, elsewhere: tuple[float, float] = (0, 0)) -> Jumps:
         """Each series that diverges within a cell, cut at its smallest terms.
 
-        Terms below the sources' share of the right-hand side b do no harm, and are left.
+        Terms below the sources' share of the right-hand side b do no harm, and are left. For a part
+        of a grid, `elsewhere` gives the rest's largest term of degree 0 or 1, and its max |b|.
         """
         grid, sizes = self.patches.grid, self.sizes()
         sizes[~np.isfinite(sizes)] = np.inf
         tails = np.maximum(sizes[2:-1], sizes[3:])  # by pairs, as every other degree may vanish
-        scale = sizes[:2].max(where=np.isfinite(sizes[:2]), initial=0)
+        scale = sizes[:2].max(where=np.isfinite(sizes[:2]), initial=elsewhere[0])
         diverges = (tails[-1] > scale / 8) & (tails[-1] >= tails[0])
         if diverges.any():
             inner = b[(slice(2, -2),) * grid.dimension]  # away from the walls' share
-            diverges &= tails[-1] > grid.h**2 * max(inner.max(initial=0), -inner.min(initial=0))
+            share = max(inner.max(initial=elsewhere[1]), -inner.min(initial=0))
+            diverges &= tails[-1] > grid.h**2 * share
         if not diverges.any():
             return self
         last = np.where(diverges, np.maximum(tails.argmin(axis=0) + 1, 2), DEGREE)

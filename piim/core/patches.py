@@ -20,7 +20,7 @@ from piim.core.data import Data
 from piim.core.grid import Block, Grid, tiles
 from piim.core.surface import Surface, on_graph
 from piim.fields.field import Field
-from piim.fields.limits import nudged
+from piim.fields.limits import OBLIQUE, nudged
 from piim.fields.polynomials import rays
 from piim.fields.taylor import Taylor, coefficients
 
@@ -130,7 +130,8 @@ class Patches:
 
     def nearest(self, points: Array, count: int = 1) -> Array:
         """The patch nearest to each point, or a row of the `count` nearest."""
-        return self._tree.query(self.grid.wrapped(points), k=count, workers=threads())[1]
+        shift = 1e-6 * self.grid.h * OBLIQUE[: len(points), None]  # so that round-off breaks no tie
+        return self._tree.query(self.grid.wrapped(points + shift), k=count, workers=threads())[1]
 
     def offset(self, points: Array, patch: Array) -> Array:
         """The shortest vector from each patch's base to a point, in units of h."""

@@ -33,27 +33,32 @@ _MODES: dict[tuple[str, str], tuple[Any, Any, Any]] = {
 }
 
 
+def transform(grid: Grid, values: Array, axes: Iterable[int], inverse: bool = False) -> None:
+    """From unknown nodes to modes along some axes, which the values span, or back. In place."""
+    for axis in axes:
+        result = _MODES[grid.kinds[axis]][inverse](values, axis=axis, overwrite_x=True)
+        if not np.may_share_memory(result, values):
+            values[...] = result
+
+
+def spectra(grid: Grid) -> list[Array]:
+    """δ² of each mode, along each axis."""
+    return [
+        -4 * np.sin(np.pi / (2 * n) * _MODES[kinds][2](np.arange(part.stop - part.start))) ** 2
+        for kinds, n, part in zip(grid.kinds, grid.cells, grid.unknown, strict=True)
+    ]
+
+
 def solve(grid: Grid, u: Array) -> None:
     """Replace b by u at the unknown nodes, in place.
 
     With no value wall the constant mode has no inverse. It is dropped.
     """
     b = u[grid.unknown]
-    modes = [_MODES[kinds] for kinds in grid.kinds]
-    s = [
-        -4 * np.sin(np.pi / (2 * n) * waves(np.arange(size))) ** 2
-        for (_, _, waves), n, size in zip(modes, grid.cells, b.shape, strict=True)
-    ]
-    first, *others = np.ix_(*s)
+    first, *others = np.ix_(*spectra(grid))
     level, slope = (
         stencil.symbol(part, others) for part in stencil.split(stencil.laplacian(grid.spacing), 0)
     )
-
-    def transform(values: Array, axes: Iterable[int], direction: int) -> None:
-        for axis in axes:
-            result = modes[axis][direction](values, axis=axis, overwrite_x=True)
-            if not np.may_share_memory(result, values):
-                values[...] = result
 
     def solve_layers(rows: slice) -> None:
         """The modes of the first axis are independent, and a few at a time stay in the cache."""
@@ -61,11 +66,11 @@ def solve(grid: Grid, u: Array) -> None:
         eigenvalues += level
         if grid.floating and rows.start == 0:
             eigenvalues.flat[0] = np.inf
-        transform(b[rows], range(1, b.ndim), 0)
+        transform(grid, b[rows], range(1, b.ndim))
         b[rows] /= eigenvalues
-        transform(b[rows], range(1, b.ndim), 1)
+        transform(grid, b[rows], range(1, b.ndim), inverse=True)
 
-    transform(b, [0], 0)
+    transform(grid, b, [0])
     each("fast solve", solve_layers, blocks(len(b), max(1, TILE // b[0].size)))
-    transform(b, [0], 1)
+    transform(grid, b, [0], inverse=True)
     grid.repeat_ends(u)

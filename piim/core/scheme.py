@@ -18,7 +18,7 @@ Inverse = Callable[[Band, Jumps, Array, int], Jumps]
 class Result(NamedTuple):
     u: Array
     jumps: Jumps
-    rough: list[tuple[str, Array]]  # the sources that are not smooth in their region, and where
+    rough: list[source.Roughness]
 
 
 def fast_solve(band: Band, jumps: Jumps, b: Array, order: int) -> Jumps:

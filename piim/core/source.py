@@ -20,12 +20,11 @@ from piim.fields.polynomials import expand, monomials
 
 DEGREE = 6  # of the last terms in R
 
+Roughness = tuple[int, float, float, Array]  # a region, max |f|, max |δ⁶f| and where that is
 
-def fill(data: Data, grid: Grid, region: Array, b: Array) -> list[tuple[str, Array]]:
-    """Set b at the unknown nodes, where it was zero.
 
-    Returns the name of each source that is not smooth within its region, with a point where.
-    """
+def fill(data: Data, grid: Grid, region: Array, b: Array) -> list[Roughness]:
+    """Set b at the unknown nodes, where it was zero, and return how rough each source is."""
     rough = []
     for k, own in enumerate(data.regions):
         if own.source.zero:
@@ -35,9 +34,8 @@ def fill(data: Data, grid: Grid, region: Array, b: Array) -> list[tuple[str, Arr
         block = tuple(slice(max(p.start, q.start), min(p.stop, q.stop)) for p, q in ends)
         source = _Source(own.source, own.beta, grid, region, k, [])
         size = max(each("sources", partial(source.fill, b), tiles(block)))
-        roughness, point = max(source.rough, key=lambda seen: seen[0], default=(0, grid.low))
-        if roughness > 2 * size:
-            rough.append((own.source.name, point))
+        sixth, point = max(source.rough, key=lambda seen: seen[0], default=(0, grid.low))
+        rough.append((k, size, sixth, point))
     return rough
 
 
@@ -51,17 +49,19 @@ class _Source:
     rough: list[tuple[float, Array]]  # the largest sixth differences of f that were seen, and where
 
     def fill(self, b: Array, tile: Block) -> float:
-        """Set b at this side's nodes of a tile, and return max |f| over them."""
+        """Set b at this side's nodes of a tile, and return max |f| over those that it read."""
         own = self.region[tile] == self.side
         if not own.any():
             return 0
         block = tile if (whole := own.all()) else _bounding_block(own, tile)
         own = True if whole else self.region[block] == self.side
-        smooth = f = self._values(block)
+        smooth = f = read = self._values(block)
         if np.ndim(f):
             smooth = stencil.apply(stencil.smoother(self.grid.dimension), f)
             f = f[(slice(HALO, -HALO),) * f.ndim]
         size = np.max(abs(f), where=own if np.ndim(f) else True, initial=0)
+        if not self.field.analytic:  # the halo counts, or a kink there would pass for a pole
+            size = np.max(abs(read), where=np.isfinite(read), initial=0)
         # R is an average, so it cannot exceed f by much unless it read a NaN or a pole.
         if np.ndim(f) and not abs(smooth).max(where=own, initial=0) <= 1.5 * size < np.inf:
             self.field.require_finite(f, self.grid.mesh(block), own)

@@ -24,7 +24,7 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
     with working(workers, math.prod(grid.shape)):
         doubts = [doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid)]
         patches = Patches.find(data, grid)
-        doubts += consistency.periodic(data, patches)
+        doubts += consistency.periodic(data, grid)
         band = Band.of_laplacian(patches)
         doubts += resolution.shape(data, patches, band.links) + resolution.cells(grid)
         if grid.floating:
@@ -38,9 +38,11 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
         else:
             u, jumps, rough = scheme.solve(data, patches, band)
             count = 1 + oblong.needs_correction(grid)
-        doubts += resolution.sources(rough) + consistency.junctions(data, patches)
+        doubts += resolution.sources(data, rough) + consistency.junctions(data, patches)
         doubts += resolution.divergence(data, jumps)
-        doubts = doubts or resolution.steps(data, jumps, band.links, u)
+        doubts = doubts or resolution.steps(
+            resolution.largest_step(data, jumps, band.links), grid, u
+        )
         if grid.floating:
             u -= mean_of_solution(data, jumps, u)
     if not np.isfinite(u.sum()):
