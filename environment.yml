@@ -10,6 +10,7 @@ dependencies:
   - nbformat>=5.10
   - numpy>=2.0
   - papermill>=2.6
+  - pillow>=10.3
   - pyevtk>=1.6
   - scipy>=1.13
   - sympy>=1.13

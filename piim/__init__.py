@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from piim.base.errors import AccuracyWarning, ProblemError
 from piim.fields.sampled import Sampled
 from piim.geometry.curve import Curve
+from piim.geometry.mask import Mask
 from piim.inputs.files import load
 from piim.inputs.problem import Problem
 from piim.solving.convergence import convergence
@@ -16,6 +17,7 @@ from piim.solving.solve import solve
 __all__ = [
     "AccuracyWarning",
     "Curve",
+    "Mask",
     "Problem",
     "ProblemError",
     "Sampled",

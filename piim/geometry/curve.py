@@ -16,7 +16,7 @@ from piim.fields.sampled import real_array
 from piim.geometry.levelset import LevelSet
 from piim.geometry.outline import MAX_VERTICES, require_loop
 from piim.geometry.parametric import Distance, Foot, Parametric, Path
-from piim.geometry.spline import TURN, Spline, knots_from, parametrise
+from piim.geometry.spline import TURN, Edges, Spline, knots_from, parametrise
 
 S = Expr("s")
 
@@ -38,7 +38,7 @@ class Curve:
 
         `s` grows with chord length from the first point, which may be repeated at the end.
         """
-        loop = _loop(real_array("Curve.through", points))
+        loop = _loop("Curve.through", points)
         chords = np.hypot(*np.diff(loop, axis=0).T)
         knots, degree = parametrise(loop)
         x, y, shift = (
@@ -47,6 +47,15 @@ class Curve:
         )
         curve = cls(x, y)
         curve._s, curve._points = S + shift, len(chords)
+        return curve
+
+    @classmethod
+    def polygon(cls, vertices: ArrayLike) -> Curve:
+        """Straight edges between the rows of an (m, 2) array. `s` grows with length."""
+        loop = _loop("Curve.polygon", vertices)
+        lengths = np.hypot(*np.diff(loop, axis=0).T)
+        curve = cls(*(apply(Edges.through(knots_from(lengths), c, lengths, 1), S) for c in loop.T))
+        curve._points = len(lengths)
         return curve
 
     def __repr__(self) -> str:
@@ -68,26 +77,27 @@ class Curve:
         return surface, substitute(self._s, {"s": apply(Foot(path), X, Y)})
 
 
-def _loop(points: Array) -> Array:
+def _loop(name: str, given: ArrayLike) -> Array:
     """The points, checked, with the first one repeated at the end."""
+    points = real_array(name, given)
     if points.ndim != 2 or points.shape[1] != 2 or not 3 <= len(points) <= MAX_VERTICES // 2:
         raise ProblemError(
-            f"Curve.through: needs 3 to {MAX_VERTICES // 2} points as the rows of an (m, 2) array, "
+            f"{name}: needs 3 to {MAX_VERTICES // 2} points as the rows of an (m, 2) array, "
             f"not shape {points.shape}"
         )
     if not (finite := np.isfinite(points).all(axis=1)).all():
-        raise ProblemError(f"Curve.through: point {finite.argmin()} is NaN or infinite")
+        raise ProblemError(f"{name}: point {finite.argmin()} is NaN or infinite")
     slack = 1e-11 * np.ptp(points, axis=0).max() + 1e-15 * abs(points).max()
     gaps = np.hypot(*(np.roll(points, -1, axis=0) - points).T)
     if (same := gaps[:-1] <= slack).any():
         first = same.argmax()
         raise ProblemError(
-            f"Curve.through: points {first} and {first + 1} are both at {place(points[first])}; "
+            f"{name}: points {first} and {first + 1} are both at {place(points[first])}; "
             "leave one out"
         )
     repeated = gaps[-1] <= max(slack, 1e-4 * min(gaps[0], gaps[-2]))  # perhaps in single precision
     if len(points) - repeated < 3:
-        raise ProblemError("Curve.through: needs at least 3 different points")
+        raise ProblemError(f"{name}: needs at least 3 different points")
     return np.vstack([points[:-1] if repeated else points, points[:1]])
 
 

@@ -12,7 +12,7 @@ from piim.base.arrays import Array
 from piim.fields.expression import Expr, Function, apply
 from piim.fields.field import Context
 from piim.fields.lagrange import central
-from piim.fields.taylor import Taylor, bases, compose
+from piim.fields.taylor import Taylor, bases, compose, value
 
 DEGREE = 7
 TURN = 2 * np.pi
@@ -27,9 +27,9 @@ class Spline(Function):
     speeds: Array = field(compare=False)  # of the whole curve along each piece, roughly
     order: int = 0
 
-    @staticmethod
-    def through(knots: Array, values: Array, speeds: Array, degree: int = DEGREE) -> Spline:
-        return Spline(_periodic(knots, values, degree), speeds)
+    @classmethod
+    def through(cls, knots: Array, values: Array, speeds: Array, degree: int = DEGREE) -> Spline:
+        return cls(_periodic(knots, values, degree), speeds)
 
     def __call__(self, context: Context, *args: Any) -> Any:
         series = isinstance(args[0], Taylor)
@@ -48,6 +48,14 @@ class Spline(Function):
 
     def partial(self, node: Expr, index: int) -> Expr:
         return apply(replace(self, order=self.order + 1), *node.args)
+
+
+class Edges(Spline):
+    """A spline of degree 1. Each edge answers for itself, so no series spans a corner."""
+
+    def __call__(self, context: Context, *args: Any) -> Any:
+        s = value(args[0])
+        return self.pieces(s, self.order) + (args[0] - s) * self.pieces(s, self.order + 1)
 
 
 def knots_from(lengths: Array) -> Array:

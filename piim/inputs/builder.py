@@ -13,10 +13,11 @@ from piim.base.errors import ProblemError
 from piim.core.data import Body, Data, Region
 from piim.fields.expression import Expr, apply, differentiate, substitute, symbols, walk, wrap
 from piim.fields.field import Context, Derived, Field
-from piim.fields.sampled import opaque
+from piim.fields.sampled import Sampled, opaque
 from piim.fields.taylor import PIECEWISE_CONSTANT
 from piim.geometry.curve import Curve
 from piim.geometry.levelset import LevelSet
+from piim.geometry.mask import Mask, require_level
 from piim.inputs import bodies, box
 from piim.inputs.scope import Scope, is_function, require_keys
 
@@ -36,6 +37,7 @@ class Builder:
         self.tables = bodies.tables(given)
         self.short = given["interface"] is not None
         self.walls = box.walls(given["walls"], len(scope.axes))
+        self.kinds = tuple((low.kind, high.kind) for low, high in self.walls)
         self.zero = Field("zero", Expr(0.0), context)
 
     def data(self) -> Data:
@@ -58,8 +60,7 @@ class Builder:
                 region |= {"source": self.zero, "exact": None, "walls": walls}
             unset: Any = dict.fromkeys(("jump", "flux", "resistance", "datum"), self.zero)
             made.append(Body(**region, **(unset | surface), surface=shape.surface))
-        kinds = tuple((low.kind, high.kind) for low, high in self.walls)
-        return Data(self.context.box, kinds, Region(**regions[0]), tuple(made))
+        return Data(self.context.box, self.kinds, Region(**regions[0]), tuple(made))
 
     def key(self, body: str, key: str) -> str:
         """What the user calls one of a body's keys."""
@@ -71,8 +72,12 @@ class Builder:
         name, names = self.key(body, "shape"), {}
         if isinstance(item, Curve):
             surface, names["s"] = item._surface(name, self.along_curve, self.context)
+        elif isinstance(item, Mask):
+            surface = item._surface(name, self.context, self.kinds)
         else:
             level = self.scope.expression(name, item)
+            if isinstance(item, Sampled):
+                require_level(name, item._values)
             if level.op in PIECEWISE_CONSTANT:
                 raise ProblemError(
                     f"{name}: needs a function that changes sign smoothly across Γ, not a "

@@ -10,6 +10,8 @@ from typing import Any
 from piim.base.errors import ProblemError
 from piim.fields.sampled import Sampled
 from piim.geometry.curve import Curve
+from piim.geometry.mask import Mask
+from piim.inputs.pictures import PICTURES, read_picture
 from piim.inputs.problem import DEFAULTS, Problem
 from piim.inputs.readers import read_array, read_text
 from piim.inputs.scope import require_keys, shown
@@ -17,6 +19,12 @@ from piim.inputs.scope import require_keys, shown
 FORMAT = 1
 MAX_PROBLEM = 2**20  # bytes
 
+_ARRAYS: dict[str, Any] = {
+    "samples": Sampled,
+    "points": Curve.through,
+    "polygon": Curve.polygon,
+    "mask": Mask,
+}
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 
@@ -87,26 +95,27 @@ def _toml(text: str) -> dict[str, Any]:
 
 
 def _resolved(name: str, entry: Any, folder: Path) -> Any:
-    """An entry with each table that stands for a `Sampled` or a `Curve` replaced by it."""
+    """An entry with each table that stands for a `Sampled`, `Curve` or `Mask` replaced by it."""
     if not isinstance(entry, dict) or name.count(".") > 3:
         return entry
     shape = name == "interface" or re.fullmatch(r"bodies\..*\.shape", name)
     if shape:
-        require_keys(name, entry, ["x", "y", "points", "samples"])
-    kind = next((key for key in ("samples", "points") if key in entry and name != "bodies"), None)
+        require_keys(name, entry, ["x", "y", *_ARRAYS])
+    kind = next((key for key in _ARRAYS if key in entry and name != "bodies"), None)
     if kind is None and not shape:
         return {key: _resolved(f"{name}.{key}", each, folder) for key, each in entry.items()}
     if entry.keys() == {"x", "y"}:
         return Curve(entry["x"], entry["y"])
-    if kind is None or len(entry) > 1 or (kind == "points" and not shape):
-        forms = "x and y, or points, or samples" if shape else "samples"
+    if kind is None or len(entry) > 1 or (kind != "samples" and not shape):
+        forms = "x and y, or points, polygon, mask or samples" if shape else "samples"
         raise ProblemError(f"{name}: needs {forms} alone, not {shown(sorted(entry))}")
     source = entry[kind]
     try:
-        values = (
-            read_array(folder / source, kind == "points") if isinstance(source, str) else source
-        )
-        return Sampled(values) if kind == "samples" else Curve.through(values)
+        if not isinstance(source, str):
+            return _ARRAYS[kind](source)
+        if kind == "mask" and Path(source).suffix.lower() in PICTURES:
+            return Mask(read_picture(folder / source))
+        return _ARRAYS[kind](read_array(folder / source, kind in ("points", "polygon")))
     except ProblemError as error:
         raise ProblemError(
             f"{name}: {source if isinstance(source, str) else kind}: {error}"

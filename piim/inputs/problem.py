@@ -17,6 +17,7 @@ from piim.core.data import Data
 from piim.fields.expression import Expr
 from piim.fields.sampled import Sampled
 from piim.geometry.curve import Curve
+from piim.geometry.mask import Mask
 from piim.inputs.recipe import Recipe, build
 from piim.inputs.scope import finite, is_function, is_number, require_keys
 
@@ -37,7 +38,7 @@ class Problem:
 
     Args:
         domain: (low, high) for each of 2 or 3 axes. A bound may be a formula, such as "-pi".
-        interface: the field ψ or a `Curve`. None means plain Poisson.
+        interface: the field ψ, a `Curve` or a `Mask`. None means plain Poisson.
         source: f.
         jump: [u]. Formulas on Γ also know nx, ny, nz, curvature and, on a `Curve`, s.
         flux_jump: [β ∂u/∂n].
@@ -58,7 +59,7 @@ class Problem:
     def __init__(
         self,
         domain: DomainLike,
-        interface: FieldLike | Curve | None = None,
+        interface: FieldLike | Curve | Mask | None = None,
         *,
         source: SidedLike = 0,
         jump: FieldLike = 0,
@@ -79,7 +80,7 @@ class Problem:
     def from_solution(
         cls,
         domain: DomainLike,
-        interface: FieldLike | Curve | None,
+        interface: FieldLike | Curve | Mask | None,
         solution: SidedLike,
         *,
         coefficient: SidedLike = 1,

@@ -25,7 +25,7 @@ def read_text(path: Path, limit: int) -> str:
     No code page is guessed. A byte that is not UTF-8 becomes U+FFFD, which is harmless in a
     comment or a title and refused in a formula or a number.
     """
-    _require_file(path, limit)
+    require_file(path, limit)
     try:
         raw = path.read_bytes()
     except OSError as error:
@@ -39,7 +39,7 @@ def read_text(path: Path, limit: int) -> str:
     return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
 
 
-def _require_file(path: Path, limit: int) -> None:
+def require_file(path: Path, limit: int) -> None:
     try:
         size = path.stat().st_size
     except (OSError, ValueError) as error:
@@ -54,7 +54,7 @@ def read_array(path: Path, points: bool) -> Array:
     """Points, one to a row, or samples, from a .npy file or a text table."""
     if path.suffix.lower() != ".npy":
         return parse_table(read_text(path, MAX_TABLE), points)
-    _require_file(path, MAX_NPY)
+    require_file(path, MAX_NPY)
     try:  # mapped first, so that a header which claims a huge shape allocates nothing
         return np.array(np.lib.format.open_memmap(path, "r"))
     except Exception as error:  # a damaged header fails in many ways

@@ -171,7 +171,8 @@ class Scope:
             item, np.ndarray | list | tuple
         ):
             hint += (
-                "; for marker points use piim.Curve.through, and for several bodies the key bodies"
+                "; for pixels use piim.Mask, for marker points piim.Curve.through or "
+                "piim.Curve.polygon, and for several bodies the key bodies"
             )
         raise ProblemError(f"{name}: needs a real number or a formula, not {shown(item)}{hint}")
 

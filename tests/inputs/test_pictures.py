@@ -1,0 +1,110 @@
+"""Masks and polygons in problem files, and pictures as people save them."""
+
+import struct
+import zlib
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+import piim
+from piim.inputs.pictures import read_picture
+
+DARK = np.zeros((30, 40), bool)  # an L as it is viewed, in rows from the top
+DARK[4:26, 5:13] = DARK[18:26, 5:30] = True
+INSIDE = DARK[::-1].T
+
+
+def painted(dark, light, dtype=np.uint8):
+    return Image.fromarray(np.array([light, dark], dtype)[1 * DARK])
+
+
+def load(folder, shape):
+    (folder / "p.toml").write_text(f"domain = [[0, 4], [0, 3]]\njump = 1\ninterface = {shape}")
+    return piim.load(folder / "p.toml")
+
+
+PICTURES = {
+    "1 bit": Image.fromarray(~DARK),
+    "grey": painted(30, 200),
+    "labels": painted(0, 1),
+    "soft edges": Image.fromarray(ndimage.gaussian_filter(np.uint8(255) * ~DARK, 0.6)),
+    "16 bits": painted(300, 60000, np.uint16),
+    "RGB": painted((0, 0, 160), (255, 240, 0)),
+    "palette": painted((120, 0, 0), (255, 255, 255)).quantize(2),
+    "RGBA": painted((0, 0, 0, 255), (0, 0, 0, 0)),
+    "grey and alpha": painted((0, 255), (0, 0)),
+}
+
+
+@pytest.mark.parametrize("suffix", [".png", ".TIF"])
+@pytest.mark.parametrize("kind", PICTURES)
+def test_pictures_read_the_same(tmp_path, kind, suffix):
+
+    PICTURES[kind].save(path := tmp_path / f"cell{suffix}")
+    assert np.array_equal(read_picture(path), INSIDE)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".tif", ".jpg"])
+def test_a_picture_is_read_the_way_up_that_it_is_viewed(tmp_path, suffix):
+    exif = Image.Exif()
+    exif[274] = 6  # to be turned clockwise
+    painted(0, 255).rotate(90, expand=True).save(path := tmp_path / f"cell{suffix}", exif=exif)
+    assert np.array_equal(read_picture(path), INSIDE)
+
+
+def test_a_tiff_may_count_from_white(tmp_path):
+    painted(60000, 0, np.uint16).save(tmp_path / "cell.tif", tiffinfo={262: 0})
+    assert np.array_equal(read_picture(tmp_path / "cell.tif"), INSIDE)
+
+
+def test_pages_are_layers_along_z(tmp_path):
+    painted(0, 255).save(tmp_path / "s.tif", save_all=True, append_images=[painted(255, 255)] * 2)
+    assert np.array_equal(
+        read_picture(tmp_path / "s.tif"), INSIDE[..., None] & [True, False, False]
+    )
+
+
+def test_files_give_what_python_gives(tmp_path):
+    painted(0, 255).save(tmp_path / "cell.png")
+    np.save(tmp_path / "cell.npy", INSIDE)
+    vertices = [[0.5, 0.4], [3, 0.4], [3, 1.2], [1.3, 1.2], [1.3, 2.6], [0.5, 2.6]]
+    np.savetxt(tmp_path / "outline.csv", vertices, delimiter=",", header="x,y")
+    x, y = np.ix_((np.arange(40) + 0.5) / 10, (np.arange(30) + 0.5) / 10)
+    for shape, misplaced in {
+        '{mask = "cell.png"}': 12,  # at the corners, which a mask rounds
+        '{mask = "cell.npy"}': 12,
+        '{polygon = "outline.csv"}': 0,
+        f"{{polygon = {vertices}}}": 0,
+    }.items():
+        inside = load(tmp_path, shape)._data.region_at(x, y) == 1
+        assert (inside != INSIDE).sum() <= misplaced
+
+
+@pytest.mark.parametrize("side", [6000, 10_000, 100_000])
+def test_a_large_picture_is_refused_from_its_header(tmp_path, side):
+    painted(0, 255).save(path := tmp_path / "cell.png")
+    raw = path.read_bytes()
+    header = b"IHDR" + struct.pack(">II", side, side) + raw[24:29]
+    path.write_bytes(raw[:12] + header + struct.pack(">I", zlib.crc32(header)) + raw[33:])
+    with pytest.raises(piim.ProblemError, match="interface: cell.png: has more than the limit"):
+        load(tmp_path, '{mask = "cell.png"}')
+
+
+def test_what_is_no_mask_is_refused(tmp_path):
+    three = np.array(painted(0, 255))
+    three[:10, 20:] = 128
+    Image.fromarray(three).save(tmp_path / "three.png")
+    painted((255, 255, 255, 255), (0, 0, 0, 0)).save(tmp_path / "white.png")
+    (tmp_path / "cut.png").write_bytes((tmp_path / "three.png").read_bytes()[:60])
+    (tmp_path / "text.png").write_text("1 0")
+    for name, message in {
+        "three": "has grey areas",
+        "white": "needs dark and light parts",
+        "cut": "cannot be read as a picture",
+        "text": "cannot be read as a picture",
+        "missing": "cannot be read",
+    }.items():
+        with pytest.raises(piim.ProblemError, match=f"interface: {name}.png: {message}"):
+            load(tmp_path, f'{{mask = "{name}.png"}}')
