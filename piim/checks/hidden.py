@@ -23,7 +23,7 @@ MOST = 1024  # dips that are searched, the lowest first
 def doubts(surface: LevelSet, grid: Grid) -> list[str]:
     """What there is to say of hidden parts. A ψ that is not finite at a node is refused."""
     name, block = surface.name, grid.around(surface.bounds)
-    found = each("dips", partial(_survey, surface.level, grid), tiles(block))
+    found = each("dips", partial(_survey, surface, grid), tiles(block))
     index, ranges = map(np.hstack, zip(*found, strict=True))
     if index.size:
         around = np.array(list(product((-1, 0, 1), repeat=grid.dimension))).T[:, :, None]
@@ -60,11 +60,13 @@ def doubts(surface: LevelSet, grid: Grid) -> list[str]:
     return []
 
 
-def _survey(level: Field, grid: Grid, tile: Block) -> tuple[Array, Array]:
+def _survey(surface: LevelSet, grid: Grid, tile: Block) -> tuple[Array, Array]:
     """The indices (d, n) of the dips in a tile, and the least and the largest ψ."""
     ends = zip(tile, grid.shape, strict=True)
     wider = tuple(slice(max(p.start - 2, 0), min(p.stop + 2, size)) for p, size in ends)
-    psi = level.at(grid.mesh(wider))
+    if sign := surface.sign_over(*grid.mesh(wider)):
+        return np.zeros((grid.dimension, 0), int), np.array([sign])
+    psi = surface.level.at(grid.mesh(wider))
     size, plus = abs(psi), psi >= 0
     index = np.hstack([_dips(size, plus, axis) for axis in range(psi.ndim)])
     index += [[p.start] for p in wider]

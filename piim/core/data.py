@@ -96,19 +96,24 @@ class Data:
         meets = (self._bounds[:, 0] <= high) & (self._bounds[:, 1] >= low)
         return (1 + np.flatnonzero(meets.all(axis=1))).tolist()
 
-    def region_at(self, *coordinates: Array, without: int = 0) -> Array:
+    def region_at(self, *coordinates: Array, without: Array | int = 0) -> Array:
         """The region of each point, or the one that it would have `without` one of the bodies."""
-        points = np.broadcast_arrays(*coordinates)
-        region = np.zeros(points[0].shape, np.min_scalar_type(-len(self.regions)))
-        for k in (k for k in self.near(*coordinates) if k != without):
-            surface, within = self.bodies[k - 1].surface, np.ones(region.shape, bool)
-            for x, low, high in zip(coordinates, *surface.bounds, strict=True):
-                within &= (low <= x) & (x <= high)
-            if within.all():
-                np.copyto(region, k, where=~surface.plus(*coordinates))
-            else:
-                within[within] = ~surface.plus(*(x[within] for x in points))
-                region[within] = k
+        region = np.zeros(np.broadcast(*coordinates).shape, np.min_scalar_type(-len(self.regions)))
+        if len(near := self.near(*coordinates)) <= 4:
+            for k in near:
+                inside = ~self.bodies[k - 1].surface.plus(*coordinates)
+                np.copyto(region, k, where=inside & (without != k))
+            return region
+        # With the points sorted by x, each body looks at a strip of them and not at all.
+        *points, skipped = np.reshape(np.broadcast_arrays(*coordinates, without), (-1, region.size))
+        order = points[0].argsort()
+        rows, across = np.transpose(points)[order], points[0][order]
+        for k in near:
+            low, high = self._bounds[k - 1]
+            strip = slice(*across.searchsorted([low[0], high[0]]))
+            own = order[strip][((low <= rows[strip]) & (rows[strip] <= high)).all(axis=1)]
+            if (own := own[skipped[own] != k]).size:
+                region.flat[own[~self.bodies[k - 1].surface.plus(*(x[own] for x in points))]] = k
         return region
 
     def bind(self, **context: Any) -> Data:

@@ -103,11 +103,14 @@ class Grid:
 
     def around(self, bounds: Array) -> Block:
         """The nodes in a box (2, d) and one more each way; on a periodic axis, all or no end."""
-        low, high = self.position(bounds.T).clip(-3, np.array(self.shape)[:, None]).T
-        first = (np.floor(low) - 1).clip(0, np.array(self.cells) - 1).astype(int)
-        last = (np.ceil(high) + 1).clip(1, self.cells).astype(int)
-        whole = self.periodic & ((first == 0) | (last == self.cells))
-        return tuple(map(slice, (first * ~whole).tolist(), np.where(whole, self.shape, last + 1)))
+        block = []
+        positions = self.position(bounds.T).clip(-3, 3 + max(self.cells)).tolist()
+        for (low, high), n, periodic in zip(positions, self.cells, self.periodic, strict=True):
+            first = min(max(math.floor(low) - 1, 0), n - 1)
+            last = min(max(math.ceil(high) + 1, 1), n)
+            whole = periodic and (first == 0 or last == n)
+            block.append(slice(0, n + 1) if whole else slice(first, last + 1))
+        return tuple(block)
 
     def points(self, index: Array) -> Array:
         """The coordinates of the nodes index[:, n], which may lie past the walls."""

@@ -82,18 +82,22 @@ def expand_jumps(data: Data, patches: Patches) -> Jumps:
     scale = 2 * patches.grid.h / (data.beta[patches.inner] + data.beta[patches.outer])
     sources = source_terms(data, patches, patches.outer)
     sources -= source_terms(data, patches, patches.inner)
+    value, slope = np.zeros((2, *patches.graph.shape))
 
-    def fill(some: slice) -> None:
+    def read(some: slice) -> None:
         body = data.bodies[patches.inner[some.start] - 1]
-        if body.jump.zero and body.flux.zero and not sources[:, some].any():
-            return
-        value = Taylor(patches.series(body.jump, some, DEGREE), DEGREE)
-        with np.errstate(all="ignore"):  # `Jumps.truncated` deals with infinite derivatives
-            slope = Taylor(patches.series(body.flux, some, DEGREE - 1) * scale[some], DEGREE - 1)
-            r = Taylor(patches.graph[..., some], DEGREE)
-            polynomials[:, some] = cauchy.on_graph(r, value, slope, sources[:, some], dimension)
+        for c, field, degree in (value, body.jump, DEGREE), (slope[:-1], body.flux, DEGREE - 1):
+            c[..., some] = 0 if field.zero else patches.series(field, some, degree)
 
-    each("jumps", fill, patches.by_body())
+    @np.errstate(all="ignore")  # `Jumps.truncated` deals with infinite derivatives
+    def fill(some: slice) -> None:
+        r, a, q, f = (c[..., some] for c in (patches.graph, value, slope, sources))
+        if a.any() or q.any() or f.any():
+            series = Taylor(r, DEGREE), Taylor(a, DEGREE), Taylor(q * scale[some], DEGREE - 1)
+            polynomials[:, some] = cauchy.on_graph(*series, f, dimension)
+
+    each("data on Γ", read, patches.by_body())
+    each("jumps", fill, blocks(len(patches), BLOCK))
     return Jumps(patches, polynomials)
 
 

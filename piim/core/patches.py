@@ -6,8 +6,10 @@ search cannot stray, as a search for a node's closest point does where Γ bends,
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -69,13 +71,15 @@ class Patches:
     def find(data: Data, grid: Grid) -> Patches:
         region = np.zeros(grid.shape, np.min_scalar_type(-len(data.regions)))
         none = np.zeros((grid.dimension, 0))
-        found: list[tuple[Array, ...]] = [(none, none, np.zeros(0, int), np.zeros(0, int))]
+        edges = [(none, none, np.zeros(0, int))]
         for k, body in enumerate(data.bodies, 1):
             block = grid.around(body.surface.bounds)
             plus = sides(body.surface, grid, block)
             np.copyto(region[block], k, where=~plus)
-            found.append(_exposed_crossings(data, k, *cut_edges(grid, plus, block)))
-        points, normal, inner, outer = map(np.hstack, zip(*found, strict=True))
+            starts, ends = cut_edges(grid, plus, block)
+            edges.append((starts, ends, np.full(ends.shape[1], k)))
+        found = map(np.hstack, zip(*edges, strict=True))
+        points, normal, inner, outer = _exposed_crossings(data, *found)
 
         # Of the crossings around one node the nearest is enough, or the nearest two that face
         # opposite ways. Twins would cost time, and upset a fit along Γ.
@@ -89,12 +93,12 @@ class Patches:
         graph = np.empty((DEGREE + 1, rays(grid.dimension - 1, DEGREE).shape[1], len(keep)))
         rest = graph, inner[keep], outer[keep], points[:, on_wall], points[:, ~sound]
         patches = Patches(grid, region, points[:, keep], _frame(normal[:, keep]), *rest)
-        each("graphs", partial(patches._fill_graph, data), patches.by_body())
-        return patches
 
-    def _fill_graph(self, data: Data, some: slice) -> None:
-        surface = data.bodies[self.inner[some.start] - 1].surface
-        self.graph[..., some] = surface.graph(*self._planes(some), DEGREE)
+        def fill(some: slice, surface: Surface) -> None:
+            graph[..., some] = surface.graph(*patches._planes(some), DEGREE)
+
+        _each_form("graphs", fill, data, patches.inner)
+        return patches
 
     def _planes(self, some: slice | Array) -> tuple[Array, Array, Array]:
         """The bases, the `rays` of the tangent planes and the normals, with h as their length."""
@@ -111,9 +115,7 @@ class Patches:
 
     def by_body(self) -> list[slice]:
         """All patches, in pieces of at most BLOCK that each lie on one body."""
-        _, starts, counts = np.unique(self.inner, return_index=True, return_counts=True)
-        pieces = ((a, p) for a, n in zip(starts, counts, strict=True) for p in blocks(n, BLOCK))
-        return [slice(start + piece.start, start + piece.stop) for start, piece in pieces]
+        return _runs(self.inner)
 
     def series(self, field: Field, some: slice | Array, degree: int) -> Array:
         """c[k, ray, n]: the Taylor series of a field along Γ, over the `rays` from some patches."""
@@ -145,22 +147,46 @@ class Patches:
         return np.einsum("ji...,i...->j...", self.frame[:, :, patch], self.offset(points, patch))
 
 
-def _exposed_crossings(data: Data, k: int, minus: Array, plus: Array) -> tuple[Array, ...]:
-    """Body k's crossings that no later body covers: points, normals, inner and outer regions."""
-    surface = data.bodies[k - 1].surface
-    points, normal = surface.crossings(minus, plus)
-    if 2 * (singular := np.isnan(normal[0])).sum() > singular.size:
+def _runs(keys: Array) -> list[slice]:
+    """Pieces of at most BLOCK, over each of which some positive keys are equal."""
+    ends = pairwise(np.flatnonzero(np.diff(keys, prepend=0, append=0)).tolist())
+    return [slice(a + p.start, a + p.stop) for a, b in ends for p in blocks(b - a, BLOCK)]
+
+
+def _each_form(label: str, fill: Callable[..., None], data: Data, inner: Array) -> None:
+    """fill(some, surface) for points on the bodies inner[n], with those of one form together."""
+    surfaces, first = [body.surface for body in data.bodies], dict[Hashable, int]()
+    forms = np.array([first.setdefault(s.form, k) for k, s in enumerate(surfaces, 1)], int)
+
+    def stacked(some: slice) -> None:
+        bodies, member = np.unique(inner[some] - 1, return_inverse=True)
+        alike = [surfaces[k] for k in bodies]
+        fill(some, alike[0].stacked(alike, member) if len(alike) > 1 else alike[0])
+
+    each(label, stacked, _runs(forms[inner - 1]))
+
+
+def _exposed_crossings(data: Data, minus: Array, plus: Array, inner: Array) -> tuple[Array, ...]:
+    """The crossings that no later body covers: points, normals, inner and outer regions."""
+    points, normal = np.empty((2, *minus.shape))
+
+    def fill(some: slice, surface: Surface) -> None:
+        points[:, some], normal[:, some] = surface.crossings(minus[:, some], plus[:, some])
+
+    _each_form("crossings", fill, data, inner)
+    singular = np.isnan(normal[0])
+    if (flat := singular & (np.bincount(inner, singular - 0.5) > 0)[inner]).any():  # most of a body
         raise ProblemError(
-            f"{surface.name}: ψ gives Γ no normal at {place(points[:, singular.argmax()])}: its "
-            "gradient vanishes there, or it jumps. Use a ψ that passes through zero with "
-            "a slope, such as x in place of x^3 or sign(x)"
+            f"{data.bodies[inner[flat.argmax()] - 1].surface.name}: ψ gives Γ no normal at "
+            f"{place(points[:, flat.argmax()])}: its gradient vanishes there, or it jumps. Use a ψ "
+            "that passes through zero with a slope, such as x in place of x^3 or sign(x)"
         )
     outer = under = np.zeros(len(singular), int)
     if len(data.bodies) > 1:
         ways = np.multiply.outer([1, -1], np.nan_to_num(normal)).swapaxes(0, 1)
-        outer, under = data.region_at(*nudged(points, ways, data.box), without=k)
-    keep = np.maximum(outer, under) < k
-    return points[:, keep], normal[:, keep], np.full(keep.sum(), k), outer[keep]
+        outer, under = data.region_at(*nudged(points, ways, data.box), without=inner)
+    keep = np.maximum(outer, under) < inner
+    return points[:, keep], normal[:, keep], inner[keep], outer[keep]
 
 
 def _frame(normal: Array) -> Array:

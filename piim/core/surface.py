@@ -1,5 +1,6 @@
 """What the method asks of a surface. `geometry` has the level sets and curves that answer."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any, Protocol, Self
 
 from piim.base.arrays import Array
@@ -28,6 +29,13 @@ class Surface(Protocol):
 
     def graph(self, base: Array, tangents: Array, normal: Array, degree: int) -> Array:
         """r[k, m, n]: base[:, n] + t tangents[:, m, n] + Σ rₖ tᵏ normal[:, n] is on the surface."""
+
+    @property
+    def form(self) -> Hashable:
+        """Equal for surfaces that differ only in their numbers, as do the discs of a composite."""
+
+    def stacked(self, alike: Sequence[Any], member: Array) -> Self:
+        """One surface of this form for many, whose n-th crossing or graph is alike[member[n]]'s."""
 
     def bind(self, **context: Any) -> Self:
         """The same surface with the context of its fields changed, as by `Field.bind`."""

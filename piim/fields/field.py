@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -23,7 +22,7 @@ class Context:
     """What a field depends on besides the point."""
 
     box: tuple[tuple[float, float], ...]
-    parameters: Mapping[str, float]
+    parameters: Mapping[str, Any]  # numbers, or arrays in a `stacked` field
     # Two hints for functions that are known by their values alone: the finest spacing of the grid
     # in use, and a test for the points at which the field has to be defined (None for all).
     spacing: float | None = None
@@ -57,10 +56,17 @@ class Field:
             for (op, args), slot in slots.items()
             if args
         )
+        # Equal for fields that can be `stacked`. Series need each exponent as a single number.
+        powers = {args[1] for op, args in slots if op is np.power}
+        free = all(self._start[slot] is not None for slot in powers)
+        self.form = tuple(
+            None if free and isinstance(key[0], float) and slot not in powers else key
+            for key, slot in slots.items()
+        )
         self.uniform = not varying  # the same at every point
-        self.analytic = not any(
-            isinstance(op, Function) or (op in _BRANCHES and slot in varying)
-            for (op, _), slot in slots.items()
+        self.elementary = not any(isinstance(op, Function) for op, _ in slots)  # NumPy's alone
+        self.analytic = self.elementary and not any(
+            op in _BRANCHES and slot in varying for (op, _), slot in slots.items()
         )
 
     @property
@@ -69,9 +75,14 @@ class Field:
 
     def bind(self, **changes: Any) -> Field:
         """The same compiled field in a changed context."""
-        other = copy.copy(self)
-        other.context = replace(self.context, **changes)
+        other = object.__new__(type(self))  # a solve binds a dozen fields for each body
+        vars(other).update(vars(self), context=Context(**vars(self.context) | changes))
         return other
+
+    def take(self, which: Array) -> Field:
+        """A `stacked` field for some of its points. Any other stays as it is."""
+        numbers = {k: v[which] for k, v in self.context.parameters.items() if k[0] == "#"}
+        return self.bind(parameters={**self.context.parameters, **numbers}) if numbers else self
 
     @np.errstate(all="ignore")  # callers refuse a NaN where it matters, and only there
     def __call__(self, *coordinates: Any) -> Any:
@@ -151,6 +162,19 @@ def sided(fields: Sequence[Field], points: Array | Sequence[Array], side: Array)
         else:
             values[own] = fields[k].at([np.broadcast_to(x, own.shape)[own] for x in points])
     return values
+
+
+def stacked(fields: Sequence[Field], member: Array) -> Field:
+    """One field for many of one form. At points [..., n] it is fields[member[n]].
+
+    The numbers in which they differ become parameters, with a value for each n.
+    """
+    columns = dict(enumerate(zip(*(field._start for field in fields), strict=True)))
+    numbers = {f"#{k}": np.array(c)[member] for k, c in columns.items() if len(set(c)) > 1}
+    field = fields[0].bind(parameters={**fields[0].context.parameters, **numbers})
+    field._start = tuple(f"#{k}" if f"#{k}" in numbers else c[0] for k, c in columns.items())
+    field.name += ", or one like it"
+    return field
 
 
 def scattered(box: Sequence[tuple[float, float]]) -> Array:

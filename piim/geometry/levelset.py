@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,8 +14,11 @@ from piim.core.data import Body
 from piim.core.surface import on_graph
 from piim.fields import newton
 from piim.fields.expression import AXES, Expr, differentiate
-from piim.fields.field import Context, Field
+from piim.fields.field import Context, Field, stacked
+from piim.fields.intervals import enclosure, negative_bounds
 from piim.fields.taylor import Taylor
+
+MANY = 50_000  # points, from which ψ's range costs far less than its values
 
 
 @dataclass(frozen=True)
@@ -34,16 +39,38 @@ class LevelSet:
     def name(self) -> str:
         return self.level.name
 
-    @property
+    @cached_property
     def bounds(self) -> Array:
-        return np.outer([-np.inf, np.inf], np.ones(len(self.slope)))
+        return negative_bounds(self.level, np.transpose(self.level.context.box))
 
     def bind(self, **context: Any) -> Self:
         slope = tuple(each.bind(**context) for each in self.slope)
         return replace(self, level=self.level.bind(**context), slope=slope)
 
+    @property
+    def _fields(self) -> tuple[Field, ...]:
+        return self.level, *self.slope
+
+    @property
+    def form(self) -> Hashable:
+        plain = type(self) is LevelSet and self.level.elementary
+        return tuple(field.form for field in self._fields) if plain else id(self)
+
+    def stacked(self, alike: Sequence[LevelSet], member: Array) -> Self:
+        columns = zip(*(each._fields for each in alike), strict=True)
+        level, *slope = (stacked(fields, member) for fields in columns)
+        return replace(self, level=level, slope=tuple(slope))
+
     def plus(self, *coordinates: Array) -> Array:
-        return np.asarray(self.level(*coordinates) >= 0)
+        sign = self.sign_over(*coordinates)
+        return np.asarray((sign or self.level(*coordinates)) >= 0)
+
+    def sign_over(self, *coordinates: Array) -> int:
+        """±1 if ψ is sure to have that sign all over a large open mesh, and otherwise 0."""
+        if np.broadcast(*coordinates).size < MANY + sum(map(np.size, coordinates)):
+            return 0
+        psi = enclosure(self.level, map(np.min, coordinates), map(np.max, coordinates))
+        return int(0 < psi.low <= psi.high < np.inf) - int(-np.inf < psi.low <= psi.high < 0)
 
     def gradient(self, points: Array) -> Array:
         """∇ψ at points[:, ...], in their shape."""
@@ -59,10 +86,10 @@ class LevelSet:
         if not count:
             return np.empty(0)
 
-        def along(t: Array, which: Array) -> tuple[Array, Array]:
+        def along(t: Array, which: Array) -> tuple[Array, Any]:
             start, step = (minus, span) if len(t) == count else (minus[:, which], span[:, which])
-            points = start + t * step
-            return self.level.at(points), (self.gradient(points) * step).sum(axis=0)
+            points, (level, *slope) = start + t * step, (f.take(which) for f in self._fields)
+            return level.at(points), sum(f(*points) * s for f, s in zip(slope, step, strict=True))
 
         round_off = 4 * np.finfo(float).eps * np.abs(self.level.context.box).max()
         enough = np.maximum(1e-8, round_off / np.abs(span).max(axis=0))
