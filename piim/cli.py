@@ -1,6 +1,7 @@
 """The command line. Bad input exits with 2 and one message; a failed notebook exits with 1."""
 
 import argparse
+import io
 import re
 import sys
 import time
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from piim.base.errors import AccuracyWarning, ProblemError
-from piim.inputs.files import load
+from piim.inputs.files import load, named_files
 from piim.outputs import export
 from piim.solving.solution import Solution
 from piim.solving.solve import solve
@@ -105,6 +106,9 @@ def _solve(options: argparse.Namespace, parameters: dict[str, str]) -> int:
         warnings.simplefilter("default", AccuracyWarning)
         warnings.showwarning = _show_warning
         problem = load(options.file).with_parameters(**parameters)
+        for path in out, picture:
+            if path and path.exists() and any(map(path.samefile, named_files(Path(options.file)))):
+                raise ProblemError(f"{path}: is an input of the problem; choose another name")
         start = time.perf_counter()
         solution = solve(problem, options.n, tol=options.tol)
         for label, text in _summary(solution, time.perf_counter() - start).items():
@@ -144,8 +148,10 @@ def _save_picture(solution: Solution, path: Path) -> None:
 
     figure = Figure()  # without pyplot, which would look for a screen
     solution.plot(panels(solution.u.ndim, figure))
+    picture = io.BytesIO()  # Matplotlib's PDF writer hides a full disk behind errors of its own
+    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=200, bbox_inches="tight")
     with export.refusing(path), export.atomic(path) as temporary:
-        figure.savefig(temporary, dpi=200, bbox_inches="tight")
+        temporary.write_bytes(picture.getvalue())
 
 
 def _reproduce(options: argparse.Namespace, parameters: dict[str, str]) -> int:

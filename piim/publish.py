@@ -10,8 +10,10 @@ Each shows its result in the notebook, and writes it under `out` unless that is 
 from __future__ import annotations
 
 import csv
+import html
 import io
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -100,6 +102,11 @@ class Measured:
         return f"{self.value:.{max(min(2, digits), 0)}e}"
 
 
+def literal(text: str) -> str:
+    """A user's text, such as a file's name, in a form that stays text in a title or a caption."""
+    return re.sub(r"[^\w .,-]|(?<![^\W_])_|_(?![^\W_])", lambda sign: f"&#{ord(sign[0])};", text)
+
+
 def show(head: Sequence[str], rows: Iterable[Sequence[Any]], note: str = "") -> None:
     """Show a table in the notebook."""
     _display({"text/markdown": f"{markdown(head, rows)}\n{note}".strip()})
@@ -151,7 +158,10 @@ class Report:
         if name and self.out:
             figure.set_layout_engine("none")  # the layout is done
             figure.savefig(
-                pdf, format="pdf", dpi=200, metadata={"Title": caption, "CreationDate": None}
+                pdf,
+                format="pdf",
+                dpi=200,
+                metadata={"Title": html.unescape(caption), "CreationDate": None},
             )
             _write(self.out, f"figures/{name}.png", png.getvalue())
             _write(self.out, f"figures/{name}.pdf", pdf.getvalue())
@@ -191,7 +201,8 @@ def write_indexes(out: Path) -> None:
             _write(out, f"{folder}/README.md", (head + "".join(entries)).strip().encode() + b"\n")
 
 
-_TEX = {character: "\\" + character for character in "&%#_"} | {
+_TEX = {character: "\\" + character for character in "&%#_${}"} | {
+    "\\": r"\textbackslash{}", "~": r"\~{}",
     "−": "$-$", "×": r"$\times$", "≤": r"$\le$", "≥": r"$\ge$", "<": "$<$", ">": "$>$", "–": "--",
     "²": "$^2$", "³": "$^3$", "₁": "$_1$", "°": r"$^\circ$", "^": r"\^{}", "|": "$|$",
     "π": r"$\pi$", "κ": r"$\kappa$", "Γ": r"$\Gamma$", "ψ": r"$\psi$", "β": r"$\beta$",
@@ -201,7 +212,7 @@ _TEX = {character: "\\" + character for character in "&%#_"} | {
 def _latex(title: str, head: Sequence[str], cells: list[list[str]], note: str) -> str:
     def tex(text: str) -> str:
         parts = text.split("$")  # every other part is mathematics already
-        parts[::2] = [part.translate(str.maketrans(_TEX)) for part in parts[::2]]
+        parts[::2] = [html.unescape(part).translate(str.maketrans(_TEX)) for part in parts[::2]]
         return "$".join(parts)
 
     top, *body = (" & ".join(map(tex, row)) + r" \\" for row in [head, *cells])

@@ -1,8 +1,7 @@
 """Expression graphs: what every kind of field becomes before the solver sees it.
 
-A graph is built with NumPy's own functions, as in `np.sin(X) * Y`, so a callable written for
-arrays builds one too. It can be differentiated, once or twice and when the problem is built.
-Higher derivatives come from evaluating it on `Taylor` series.
+A graph is built with NumPy's own functions, as in `np.sin(X) * Y`. It is differentiated once or
+twice, when the problem is built. Higher derivatives come from evaluating it on `Taylor` series.
 """
 
 from __future__ import annotations
@@ -205,5 +204,4 @@ _REWRITES: dict[Any, Callable[..., Any]] = {
     np.remainder: lambda a, b: a - b * np.floor(a / b),
     np.bitwise_and: np.logical_and,
     np.bitwise_or: np.logical_or,
-    np.invert: np.logical_not,
 }

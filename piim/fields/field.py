@@ -29,6 +29,7 @@ class Context:
     region: Callable[..., Array] | None = None
     # Work that the fields of one solve have in common, such as a curve's polygon.
     shared: dict[Any, Any] = dataclasses.field(default_factory=dict, compare=False)
+    strict: bool = False  # a callable's errors are reported, where they would count as NaN
 
 
 class Field:
@@ -112,9 +113,12 @@ class Field:
         finite = np.isfinite(values)
         if not finite.all() and (bad := ~finite & where).any():
             first = np.unravel_index(bad.argmax(), bad.shape)
-            point = place(np.broadcast_to(axis, bad.shape)[first] for axis in points)
+            point = np.array([np.broadcast_to(axis, bad.shape)[first] for axis in points])
+            self.bind(strict=True)(*point[:, None])
             kind = "NaN" if np.isnan(values[first]) else "infinite"
-            raise ProblemError(f"{self.name}: is {kind} at {point}, where a finite value is needed")
+            raise ProblemError(
+                f"{self.name}: is {kind} at {place(point)}, where a finite value is needed"
+            )
 
 
 class Derived(Field):

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,22 +116,21 @@ class _Opaque:
             return None
         return real_array(self.name, values) if whole else None
 
-    def _one_by_one(self, points: Array) -> Array:
+    def _one_by_one(self, points: Array, strict: bool = False) -> Array:
         """The values at points[:, n], one call each. Where `math` raises, they are NaN."""
-        values, failures = [], 0
+        values = []
         for point in points.T.tolist():
+            value: Any = np.nan
             try:
                 arguments = np.array(point)[:, None] if self.takes_arrays else point
-                value = np.asarray(self.function(*arguments)).item()
+                with suppress(*() if strict else (ValueError, ArithmeticError)):
+                    value = self.function(*arguments)
+                value = np.asarray(value).item()
             except Exception as error:
-                value = np.nan
-                failures += "math domain" not in str(error)
-                numerical = isinstance(error, ValueError | ArithmeticError)
-                if not numerical or failures == points.shape[1]:
-                    raise ProblemError(
-                        f"{self.name}: the function must give one real number at {place(point)}, "
-                        f"but there was a {type(error).__name__}: {error}"
-                    ) from error
+                raise ProblemError(
+                    f"{self.name}: the function must give one real number at {place(point)}, "
+                    f"but there was a {type(error).__name__}: {error}"
+                ) from error
             values.append(np.nan if isinstance(value, complex) else value)
         return real_array(self.name, values)
 
@@ -145,7 +145,9 @@ class _Opaque:
         return Lattice(low, (high - low) / cells, cells.astype(int) + 1, fetch, context.region)
 
     def _at(self, context: Context, *coordinates: Array) -> Array:
-        return self(*coordinates)
+        return (
+            self._one_by_one(np.array(coordinates), True) if context.strict else self(*coordinates)
+        )
 
 
 @dataclass(frozen=True)

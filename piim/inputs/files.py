@@ -1,6 +1,7 @@
 """Problem files in TOML, and the arrays that they name. A file is data: nothing in it is run."""
 
 import inspect
+import os
 import re
 import tomllib
 from os import PathLike
@@ -41,6 +42,15 @@ def load(path: str | PathLike[str]) -> Problem:
         return _problem(_toml(read_text(path, MAX_PROBLEM)), path.parent)
     except ProblemError as error:
         raise ProblemError(f"{path}: {error}") from None
+
+
+def named_files(path: Path) -> list[Path]:
+    """A problem file that loads, and every file that a text in it names."""
+    entries: list[Any] = [_toml(read_text(path, MAX_PROBLEM))]
+    for entry in entries:
+        entries += entry.values() if isinstance(entry, dict) else ()
+    named = (path.parent / entry for entry in entries if isinstance(entry, str))
+    return [path, *filter(os.path.isfile, named)]
 
 
 def _problem(entries: dict[str, Any], folder: Path) -> Problem:
@@ -87,7 +97,9 @@ def _toml(text: str) -> dict[str, Any]:
             hint = "if this is a decimal comma, write a point, as in 0.5"
         elif re.match(r"[xyz]\+|\*", line) or re.search(r"[{,.]\s*[xyz]\+\s*[=\].]", line):
             hint = 'a key with + or * needs quotes, as in "x+"'
-        elif not re.search(r"Invalid value|Expected newline|Unclosed", str(error)):
+        elif "\\" in line:
+            hint = "write / in a path, and no backslash in a formula"
+        elif not re.search(r"""=[^"'#]*[A-Za-z*^/“”‘’]""", line):
             hint = ""
         raise ProblemError(
             f"is not valid TOML: {error}: {line[:80]!r}" + f"; {hint}" * bool(hint)
@@ -118,5 +130,5 @@ def _resolved(name: str, entry: Any, folder: Path) -> Any:
         return _ARRAYS[kind](read_array(folder / source, kind in ("points", "polygon")))
     except ProblemError as error:
         raise ProblemError(
-            f"{name}: {source if isinstance(source, str) else kind}: {error}"
+            f"{name}: {repr(source)[1:-1] if isinstance(source, str) else kind}: {error}"
         ) from None

@@ -39,8 +39,15 @@ def _chain(op: Any, most: float) -> Signature:
     return (lambda *args: reduce(partial(apply, op), args)), 2, most
 
 
-# How the names of special functions begin, which formulas lack.
-_SPECIAL = "erf", "bessel", "gamma", "airy", "ellip", "legendre", "j0", "j1", "jv"
+def _special(word: str, *args: Expr) -> Expr:
+    from piim.inputs.symbolic import special  # SymPy is slow to import
+
+    return special(word, *args)
+
+
+def heaviside(a: Expr, at_zero: Expr | float = 0.5) -> Expr:
+    return apply(np.where, a == 0, at_zero, a > 0)
+
 
 FUNCTIONS: dict[str, Signature] = {
     **{op.__name__: _unary(op) for op in (*DERIVATIVES, np.sign, np.floor, np.ceil)},
@@ -59,6 +66,20 @@ FUNCTIONS: dict[str, Signature] = {
     "hypot": _chain(np.hypot, 3),
     "mod": _chain(np.remainder, 2),
     "where": (partial(apply, np.where), 3, 3),
+}
+
+# A parameter may have one of these names, and then hides the function.
+SPECIAL: dict[str, Signature] = {
+    "heaviside": (heaviside, 1, 2),
+    **{word: (partial(_special, word), 1, 1) for word in ("erf", "erfc")},
+    **{f"bessel{kind}": (partial(_special, f"bessel{kind}"), 2, 2) for kind in "jyik"},
+}
+
+# What to write for a function that formulas lack, by the start of its name.
+_LACKING = {
+    "delta|dirac": "a source on a surface is `surface_source`, with that surface as the interface",
+    "[jyik][01v]$|bessel": "write besselj(order, x), or bessely, besseli or besselk",
+    "erf|gamma|airy|ellip|legendre": "this function needs a SymPy expression or a Python callable",
 }
 
 _OR, _AND, _COMPARE, _SUM, _PRODUCT = range(5)
@@ -82,6 +103,12 @@ KEYWORDS = frozenset({"and", "or", "not"})
 _SPELLINGS = {
     **dict.fromkeys("−–‐‑", "-"),
     **dict.fromkeys("×·⋅∙∗", "*"),
+    ".*": "*",
+    "./": "/",
+    ".^": "^",
+    "~=": "!=",
+    "&&": "&",
+    "||": "|",  # Matlab's
     **dict(zip(["**", *"÷≤≥≠π√"], ["^", "/", "<=", ">=", "!=", "pi", "sqrt"], strict=True)),
 }
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -91,13 +118,14 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–‐‑]?[0-9]+)?|[{_FRACTIONS}])"
     rf"|(?:(?:np|numpy|math|sp|sympy)\.)?(?P<name>{NAME}|[π√])"
     rf"|(?P<superscript>[⁺⁻]?[{_SUPERSCRIPTS}]+)"
-    r"|(?P<sign>\*\*|[<>=!]=|[^\s\u200b\ufeff])"
+    r"|(?P<sign>\*\*|\.[*/^]|&&|\|\||[<>=!~]=|[^\s\u200b\ufeff])"
 )
 
 _HINTS = {
     ",": "if this is a decimal comma, write a point, as in 0.5",
     "=": "a formula is no equation: write x^2 + y^2 - 1 for x^2 + y^2 = 1, and == to compare",
     "\ufffd": "save the file as UTF-8",
+    "\\": "LaTeX is not read: write sin(x) for \\sin(x), and (a)/(b) for \\frac{a}{b}",
     "|": "write abs(x) for |x|",
     ")": "it closes no bracket, or something is missing before it",
     **dict.fromkeys("[]{}", "use round brackets"),
@@ -235,7 +263,7 @@ class _Parser:
         if token.kind != "name":
             self.unexpected(token)
         word = token.text
-        if word.lower() in FUNCTIONS:
+        if word.lower() in FUNCTIONS or (word.lower() in SPECIAL and word not in self.known):
             return self.call(token)
         value = self.known.get(word, CONSTANTS.get("pi" if word.lower() == "pi" else word))
         if value is None:
@@ -251,17 +279,16 @@ class _Parser:
             return f"did you mean {'*'.join(word)!r}?"
         if word.swapcase() in names:
             return f"did you mean {word.swapcase()!r}?"
-        if self.next.text == "(" and word.lower().startswith(_SPECIAL):
-            return "special functions need a SymPy expression or a Python callable"
         if self.next.text == "(":
-            return suggestion(word, FUNCTIONS)
+            hints = (hint for start, hint in _LACKING.items() if re.match(start, word.lower()))
+            return next(hints, suggestion(word, FUNCTIONS | SPECIAL))
         return suggestion(word, [*names, *filter(word.lower().startswith, FUNCTIONS)])
 
     def call(self, token: _Token) -> Expr:
         word = token.text.lower()
-        function, least, most = FUNCTIONS[word]
+        function, least, most = (FUNCTIONS | SPECIAL)[word]
         if self.take().text != "(":
-            self.fail(token, f"{word} needs brackets right after it, as in {word}(x)^2")
+            self.fail(token, f"{word} needs round brackets right after it, as in {word}(x)^2")
         args, decimal = [self.expression(_OR)], False
         while self.next.text == ",":
             around = self.tokens[self.index - 1 : self.index + 2]

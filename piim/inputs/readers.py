@@ -43,7 +43,9 @@ def require_file(path: Path, limit: int) -> None:
     try:
         size = path.stat().st_size
     except (OSError, ValueError) as error:
-        raise ProblemError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
+        # In TOML, "data\f.npy" holds a form feed.
+        hint = "; write / between folders" * bool(re.search(r"[\\\b-\r]", path.name))
+        raise ProblemError(f"cannot be read: {getattr(error, 'strerror', error)}{hint}") from None
     if not path.is_file():
         raise ProblemError("is not a regular file")
     if size > limit:

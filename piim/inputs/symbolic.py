@@ -1,5 +1,6 @@
 """SymPy expressions as expression graphs. Only a user who passes one makes piim import this."""
 
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, reduce
@@ -7,11 +8,12 @@ from typing import Any
 
 import numpy as np
 import sympy
+from scipy.special import ellipeinc, ellipkinc, expn, hyp2f1, spherical_jn
 
 from piim.base.errors import ProblemError, suggestion
 from piim.fields.expression import Expr, Function, apply
 from piim.fields.taylor import Taylor, coefficients, integral, value
-from piim.inputs.formula import BINARY, FUNCTIONS, MAX_POWER
+from piim.inputs.formula import BINARY, FUNCTIONS, MAX_POWER, heaviside
 
 _OPERATORS = {sympy.Add: "+", sympy.Mul: "*", sympy.And: "&", sympy.Or: "|"}
 _OTHERS = sympy.Min, sympy.Max, sympy.Not, sympy.ITE, sympy.Rel, *_OPERATORS
@@ -53,21 +55,32 @@ def from_sympy(name: str, root: Any, known: Mapping[str, Expr]) -> Expr:
         if isinstance(node, sympy.ITE):
             return apply(np.where, *args)
         if isinstance(node, sympy.Heaviside):
-            return apply(np.where, args[0] == 0, args[1], args[0] > 0)
+            return heaviside(*args)
         word = type(node).__name__.lower().replace("ceiling", "ceil")
         if word in FUNCTIONS and FUNCTIONS[word][1] <= len(args) <= FUNCTIONS[word][2]:
             return FUNCTIONS[word][0](*args)
         # Numbers stay inside the function, as the order of a Bessel function does.
         free = [i for i, arg in enumerate(node.args) if not arg.is_number]
         slots = [_slot(free.index(i)) if i in free else arg for i, arg in enumerate(node.args)]
-        special = _Special(name, node.func(*slots))
-        special(None, *[np.full(2, 0.5)] * len(free))  # an unknown function is refused here
-        return apply(special, *(args[i] for i in free))
+        return _applied(name, node.func(*slots), *(args[i] for i in free))
 
     try:
         return visit(root)
     except RecursionError:
         raise ProblemError(f"{name}: the SymPy expression is nested too deeply") from None
+
+
+def special(word: str, *args: Expr) -> Expr:
+    """SymPy's function of this name, applied to graphs."""
+    return _applied(word, getattr(sympy, word)(*map(_slot, range(len(args)))), *args)
+
+
+def _applied(name: str, formula: Any, *args: Expr) -> Expr:
+    """A formula in the symbols of `_slot`, applied to graphs. An unknown function is refused."""
+    function, numbers = _Special(name, _regular(formula)), [arg.number for arg in args]
+    with np.errstate(all="ignore"):
+        trial = function(None, *(0.5 if number is None else number for number in numbers))
+    return apply(function, *args) if None in numbers else Expr(float(trial))
 
 
 def _power(name: str, base: Expr, exponent: Expr) -> Expr:
@@ -93,11 +106,11 @@ class _Special(Function):
     def __call__(self, context: Any, *args: Any) -> Any:
         series = {i: arg for i, arg in enumerate(args) if isinstance(arg, Taylor)}
         try:
-            with np.errstate(all="ignore"):
-                start = np.asarray(_compiled(self.formula, len(args))(*map(value, args)))
+            start = _compiled(self.formula, len(args))(*map(value, args))
         except (NameError, NotImplementedError, TypeError, ValueError):
-            raise ProblemError(f"{self.name}: SciPy cannot evaluate {self.formula}") from None
-        start = np.where(start.imag == 0, start.real, np.nan)
+            hint = "; for δ on Γ use surface_source" * self.formula.has(sympy.DiracDelta)
+            raise ProblemError(f"{self.name}: cannot evaluate {self.formula}{hint}") from None
+        start = np.where(np.imag(start) == 0, np.real(start), np.nan)
         if not series:
             return start
         degree, shape = min((a.degree, a.c.shape[1:]) for a in series.values())
@@ -115,11 +128,36 @@ class _Special(Function):
         return _Special(self.name, _derivative(self.formula, index))
 
 
+class _Spherical(sympy.Function):  # type: ignore[misc]
+    """The spherical Bessel function jₙ(a), with a derivative that does not divide by a."""
+
+    def fdiff(self, argindex: int = 2) -> Any:
+        n, a = self.args
+        return (n * _Spherical(n - 1, a) - (n + 1) * _Spherical(n + 1, a)) / (2 * n + 1)
+
+
+def _regular(formula: Any) -> Any:
+    """The same function in a form whose derivatives are not 0/0 at 0, as SymPy's own are."""
+    a = _slot(0)
+    formula = formula.subs({sympy.sin(a) / a: sympy.jn(0, a), sympy.sinc(a): sympy.jn(0, a)})
+    complete = formula in (sympy.elliptic_k(a), sympy.elliptic_e(a))
+    return formula.rewrite(sympy.hyper) if complete else formula.replace(sympy.jn, _Spherical)
+
+
 @cache
 def _derivative(formula: Any, index: int) -> Any:
-    return formula.diff(_slot(index))
+    return _regular(formula.diff(_slot(index)))
+
+
+_SCIPY = {  # what SymPy does not find there by itself
+    "elliptic_e": ellipeinc,
+    "elliptic_f": ellipkinc,
+    "expint": lambda n, a: expn(operator.index(n), a),
+    "hyper": lambda upper, lower, a: hyp2f1(*upper, *lower, a),
+    "_Spherical": lambda n, a: np.sign(a) ** n * spherical_jn(operator.index(n), abs(a)),
+}
 
 
 @cache
 def _compiled(formula: Any, count: int) -> Any:
-    return sympy.lambdify([_slot(i) for i in range(count)], formula, ["scipy", "numpy"])
+    return sympy.lambdify([_slot(i) for i in range(count)], formula, [_SCIPY, "scipy", "numpy"])

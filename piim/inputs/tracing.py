@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from piim.fields.expression import COORDINATES, Expr, wrap
 from piim.fields.field import Context, Field, scattered
@@ -24,8 +25,41 @@ def trace(name: str, function: Callable[..., Any], box: Sequence[tuple[float, fl
     with np.errstate(all="ignore"):  # a probe may lie on the side that the field is not for
         size = np.max(abs(values), where=np.isfinite(values), initial=0)
         with suppress(Exception):  # whatever it does with a symbol, it has worked on numbers
-            graph = wrap(function(*COORDINATES[: len(box)]))
+            graph = _graph(function(*map(_Array, COORDINATES[: len(box)])))
             traced = Field(name, graph, context)(*points)
             if np.allclose(traced, values, rtol=1e-9, atol=1e-9 * size, equal_nan=True):
                 return graph
     return by_values
+
+
+# What arithmetic means for booleans, and what means the same for integers as for real numbers.
+_LOGICAL = {np.add: np.logical_or, np.invert: np.logical_not}
+_INTEGER = {np.add, np.subtract, np.multiply, np.negative, np.absolute, np.sign, np.where}
+
+
+class _Array(NDArrayOperatorsMixin):
+    """A graph in the place of an array. Like an array it has a type, and `out=` changes it."""
+
+    def __init__(self, graph: Expr, dtype: Any = float) -> None:
+        self._graph, self._example = graph, np.ones(1, dtype)
+
+    __bool__, __array__ = Expr.__bool__, Expr.__array__  # both raise
+
+    def __array_ufunc__(self, op: Any, method: str, *args: Any, out: Any = (), **more: Any) -> Any:
+        examples = [arg._example if isinstance(arg, _Array) else arg for arg in args]
+        dtype = op(*examples).dtype  # NumPy settles the type, or refuses
+        exact = dtype in (bool, float) or (dtype == np.int64 and op in _INTEGER)
+        if method != "__call__" or more or not exact or (out and out[0]._example.dtype != dtype):
+            return NotImplemented
+        op = _LOGICAL.get(op, op) if dtype == np.bool else op
+        result = out[0] if out else _Array(self._graph, dtype)
+        result._graph = op(*map(_graph, args))
+        return result
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        selects = function is np.where and len(args) == 3
+        return self.__array_ufunc__(np.where, "__call__", *args) if selects else NotImplemented
+
+
+def _graph(item: Any) -> Expr:
+    return item._graph if isinstance(item, _Array) else wrap(item)

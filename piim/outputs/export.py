@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import tempfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -28,6 +29,8 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=".piim-", dir=target.parent) as folder:
         temporary = Path(folder, "new" + Path(path).suffix.lower())
         yield temporary
+        if target.exists():
+            shutil.copymode(target, temporary)
         temporary.replace(target)
 
 
@@ -77,18 +80,24 @@ def _csv(path: Path, axes: Axes, arrays: Arrays) -> None:
 
 
 def _vti(path: Path, axes: Axes, arrays: Arrays) -> None:
-    from pyevtk.hl import imageToVTK
+    from pyevtk.vtk import VtkFile, VtkImageData  # its `imageToVTK` takes a small spacing for 0
 
     flat = 3 - len(axes)
-    imageToVTK(
-        str(path.with_suffix("")),
-        origin=[float(axis[0]) for axis in axes] + [0.0] * flat,
-        spacing=[float(np.ptp(axis)) / (len(axis) - 1) for axis in axes] + [1.0] * flat,
-        pointData={
-            name: np.ascontiguousarray(np.atleast_3d(a), np.uint8 if a.dtype == bool else None)
-            for name, a in arrays.items()
-        },
-    )
+    arrays = {name: a.astype(np.uint8) if a.dtype == bool else a for name, a in arrays.items()}
+    extent = {"start": [0] * 3, "end": [len(axis) - 1 for axis in axes] + [0] * flat}
+    origin = [float(axis[0]) for axis in axes] + [0.0] * flat
+    spacing = [float(np.ptp(axis)) / (len(axis) - 1) for axis in axes] + [1.0] * flat
+    file = VtkFile(str(path.with_suffix("")), VtkImageData)
+    file.openGrid(**extent, origin=origin, spacing=spacing).openPiece(**extent)
+    file.openData("Point", scalars="u")
+    for name, values in arrays.items():
+        file.addHeader(name, values.dtype.name, values.size, 1)
+    file.closeData("Point")
+    file.closePiece()
+    file.closeGrid()
+    for values in arrays.values():
+        file.appendData(values.ravel(order="F"))
+    file.save()
 
 
 WRITERS = {".npz": _npz, ".csv": _csv, ".vti": _vti}

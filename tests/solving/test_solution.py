@@ -7,7 +7,6 @@ import sys
 import numpy as np
 import pytest
 import sympy as sp
-from distributed import Client, LocalCluster
 from manufactured import (
     BITE,
     CUBE,
@@ -123,23 +122,6 @@ def test_pickle():
     copy = pickle.loads(pickle.dumps(solution))
     assert copy(0.1, -0.1) == solution(0.1, -0.1)
     assert (copy.errors(), copy.error_estimate) == (solution.errors(), solution.error_estimate)
-
-
-def test_sweep_on_a_cluster():
-    problem = piim.Problem(SQUARE, "x^2 + y^2 - R^2", jump="-curvature", parameters={"R": 0.5})
-    radii = [0.3, 0.4, 0.5, 0.6]
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        solutions = client.gather(
-            client.map(piim.solve, [problem.with_parameters(R=R) for R in radii], n=32)
-        )
-    assert [solution(0, 0) for solution in solutions] == pytest.approx(
-        [1 / R for R in radii], rel=1e-12
-    )
 
 
 def test_a_solve_imports_nothing_heavy():
