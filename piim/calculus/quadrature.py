@@ -1,12 +1,14 @@
-"""Gauss rules for the two sides of Γ and for Γ itself, inside boxes.
+"""Gauss rules for the regions, the surfaces and the walls, in boxes of a few cells.
 
-The integral over a box is taken one axis after the other, innermost along the axis that Γ cuts most
-squarely. Each line is split where the integrand has a kink: at the roots of ψ on that line, moved
-to the ends of every axis that is still to come. Boxes on which two such rules disagree are halved.
-The idea is Saye's (SIAM J. Sci. Comput. 37, 2015).
+The integral over a box that Γ cuts is taken one axis after the other, innermost along the axis that
+Γ cuts most squarely. Each line is split where the integrand has a kink: at the roots of ψ on that
+line, moved to the ends of every axis that is still to come. Boxes on which two such rules disagree
+are halved. The idea is Saye's (SIAM J. Sci. Comput. 37, 2015).
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -14,108 +16,242 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.work import blocks
+from piim.core import walls
 from piim.core.data import Data
-from piim.geometry.levelset import level_set
+from piim.core.grid import Block, Grid, ranges
+from piim.core.patches import cut_edges, sides
+from piim.geometry.levelset import LevelSet, level_set
 
-DEPTH = 6  # halvings, which a corner of Γ would otherwise call for without end
+BOX = 4  # cells along each side of a box
+ORDER = {2: 8, 3: 5}  # Gauss points along each side, by dimension. They far outdo the scheme.
+DEPTH = 5  # halvings, which a corner of Γ would otherwise call for without end
+POINTS = 2**17  # in one batch, roughly
+
+Rule = tuple[Array, Array, Array]  # points (d, n), weights, and their regions or unit normals
 
 
-class Rule(NamedTuple):
-    points: Array
+class Lines(NamedTuple):
+    """Segments along one axis each, with the weights of a rule for the other axes."""
+
+    start: Array  # (d, n)
+    end: Array
     weights: Array
-    box: Array  # the box that each point came from
+    roots: Array  # (m, n): where surfaces cross, as shares of the length, with 1 for none
 
-
-def rules(
-    data: Data, low: Array, high: Array, order: int, tolerance: float
-) -> Iterator[tuple[Rule, Rule]]:
-    """Rules for the boxes low[:, n] to high[:, n], and for Γ in them, a few boxes at a time.
-
-    `order` counts Gauss points per axis, and `tolerance` bounds the error of one side's volume and
-    of Γ's area, as a share of a box. Boxes may be flat along the same axis, as on a wall.
-    """
-    axes = np.flatnonzero((high > low).any(axis=1))
-    halves = np.zeros((len(low), 2 ** len(axes), 1))
-    halves[axes, :, 0] = np.array(list(product((0, 1), repeat=len(axes)))).T
-    origin, allowed = np.arange(low.shape[1]), tolerance * (high - low)[axes].prod(axis=0)
-    for depth in range(DEPTH + 1):
-        rough = np.zeros(len(origin), bool)
-        for some in blocks(len(origin), 2**16 // order ** len(axes)):
-            trials = [
-                _rule(data, low[:, some], high[:, some], axes, count)
-                for count in (order - 1, order)
-            ]
-            thickness = (high[axes, some] - low[axes, some]).min(axis=0)
-            coarse, fine = (
-                np.bincount(box, weights * (data.region_at(*points) == 0), len(thickness))
-                + np.bincount(surface.box, surface.weights, len(thickness)) * thickness
-                for (points, weights, box), surface in trials
-            )
-            rough[some] = (abs(fine - coarse) > allowed[origin[some]]) & (depth < DEPTH)
-            volume, surface = (
-                Rule(points[:, keep], weights[keep], origin[some][box[keep]])
-                for points, weights, box in trials[1]
-                for keep in [~rough[some][box]]
-            )
-            yield volume, surface
-        size = (high - low)[:, None, rough] / 2
-        low = (low[:, None, rough] + halves * size).reshape(len(low), -1)
-        high = low + np.broadcast_to(size, (*halves.shape[:2], rough.sum())).reshape(low.shape)
-        origin = np.tile(origin[rough], halves.shape[1])
-
-
-def _rule(data: Data, low: Array, high: Array, axes: Array, order: int) -> tuple[Rule, Rule]:
-    nodes, gauss = np.polynomial.legendre.leggauss(order)
-    steepness = abs(_gradient(data, (low + high) / 2) * (high - low))[axes]
-    # edges[k, :, n] is the edge of box n that is integrated along in turn k.
-    edges = np.eye(len(low))[axes[steepness.argsort(axis=0)]].transpose(0, 2, 1) * (high - low)
-    points, weights, box = low, np.ones(low.shape[1]), np.arange(low.shape[1])
-    for turn, edge in enumerate(edges):
-        span, later = edge[:, box], edges[turn + 1 :][:, :, box]
-        corners = product((0.0, 1.0), repeat=len(later))
-        found = np.vstack([_cuts(data, points + np.tensordot(c, later, 1), span) for c in corners])
-        if not len(later):
-            _, line = index = np.nonzero(found < 1)
-            on = points[:, line] + found[index] * span[:, line]
-            slope = _gradient(data, on)[axes]
-            with np.errstate(all="ignore"):
-                tilt = np.hypot.reduce(slope, axis=0) / abs(
-                    (slope * (span[axes][:, line] > 0)).sum(axis=0)
-                )
-            surface = Rule(on, weights[line] * np.nan_to_num(tilt, posinf=0), box[line])
-        knots = np.sort(np.vstack([np.zeros(len(box)), found, np.ones(len(box))]), axis=0)
+    def split(self, order: int) -> tuple[Array, Array, Array]:
+        """Gauss points (d, order, pieces) between the roots, their weights, each piece's line."""
+        (nodes, gauss), span = _gauss(order), self.end - self.start
+        knots = np.sort(np.vstack([0 * self.weights, self.roots, np.ones(len(self.weights))]), 0)
         lengths = np.diff(knots, axis=0)
-        _, line = index = np.nonzero(lengths > 0)
-        t = knots[index] + lengths[index] * (nodes[:, None] + 1) / 2
-        points = (points[:, None, line] + t * span[:, None, line]).reshape(len(low), -1)
-        weights = (gauss[:, None] / 2 * lengths[index] * (weights * span.sum(axis=0))[line]).ravel()
-        box = np.tile(box[line], order)
-    return Rule(points, weights, box), surface
+        _, line = piece = np.nonzero(lengths > 0)
+        t = knots[piece] + lengths[piece] * nodes
+        weights = gauss * (lengths[piece] * (self.weights * span.sum(axis=0))[line])
+        return self.start[:, None, line] + t * span[:, None, line], weights, line
 
 
-def _gradient(data: Data, points: Array) -> Array:
-    return level_set(data.bodies[0]).gradient(points) if data.bodies else 0 * points
+def surface_rule(data: Data, grid: Grid, k: int, order: int | None = None) -> Rule:
+    """Points, weights and normals for what later bodies leave of body k's surface, in the box."""
+    surface, edges = level_set(data.bodies[k - 1]), _edges(grid.whole)
+    low, high = _corners(grid, edges, _survey(surface, grid, grid.whole)[0])
+    found = [(low[:, :0], np.zeros(0), low[:, :0])]
+    found += [rule for _, rule in _refined([surface], grid, low, high, order)]
+    points, weights, normals = map(np.hstack, zip(*found, strict=True))
+    exposed = (weights > 0) & (data.region_at(*points, without=k) < k)
+    return points[:, exposed], weights[exposed], normals[:, exposed]
 
 
-def _cuts(data: Data, start: Array, span: Array) -> Array:
+def wall_rule(data: Data, grid: Grid, axis: int, end: int) -> Rule:
+    """Points, weights and regions for the low (0) or the high (1) wall of an axis."""
+    everywhere = np.ones(len(data.regions), bool)
+    found = region_rules(data, grid, walls.layer(grid.whole, axis, end), everywhere)
+    flat = [(p.reshape(len(p), -1), w.ravel(), np.resize(k, w.size)) for p, w, k in found]
+    points, weights, region = map(np.hstack, zip(*flat, strict=True))
+    return points, weights, region
+
+
+def region_rules(
+    data: Data, grid: Grid, block: Block, wanted: Array, order: int | None = None
+) -> Iterator[Rule]:
+    """Rules for those regions k of a block that are wanted[k], in batches.
+
+    A batch has points[:, ..., n], weights[..., n] and region[n]. Each n is either a whole box, with
+    one index for each axis, or a piece of a line in a cut box, with one index along it.
+    """
+    if not wanted.any():
+        return
+    edges, order = _edges(block), order or ORDER[grid.dimension]
+    cover = np.zeros([len(each) - 1 for each in edges], int)  # the last body to hold each box whole
+    cutting: dict[int, tuple[int, ...]] = defaultdict(tuple)  # the bodies that cut each box
+    for k in data.near(*grid.mesh(block)):
+        cut, inside = _survey(level_set(data.bodies[k - 1]), grid, block)
+        cover.flat[inside] = k
+        for box in cut.tolist():
+            cutting[box] += (k,)
+    groups = defaultdict(list)
+    for box, bodies in cutting.items():
+        if wanted[[cover.flat[box], *bodies]].any():
+            groups[bodies].append(box)
+
+    whole = np.setdiff1d(np.flatnonzero(wanted[cover]), list(cutting), assume_unique=True)
+    for some in blocks(len(whole), POINTS // order**grid.dimension):
+        yield *_tensor(*_corners(grid, edges, whole[some]), order), cover.take(whole[some])
+    for bodies, boxes in groups.items():
+        surfaces = [level_set(data.bodies[k - 1]) for k in bodies]
+        for lines, _ in _refined(surfaces, grid, *_corners(grid, edges, np.array(boxes)), order):
+            points, weights, _ = lines.split(order)
+            region = data.region_at(*points[:, order // 2])
+            if (keep := wanted[region]).any():
+                yield points[..., keep], weights[:, keep], region[keep]
+
+
+def _edges(block: Block) -> list[Array]:
+    """For each axis, the indices of the nodes between the boxes. A layer's one node comes twice."""
+    return [np.append(index[: max(len(index) - 1, 1) : BOX], index[-1]) for index in ranges(block)]
+
+
+def _corners(grid: Grid, edges: list[Array], boxes: Array) -> tuple[Array, Array]:
+    """The low and the high corners (d, n) of the boxes with these flat indices."""
+    index = np.unravel_index(boxes, [len(each) - 1 for each in edges])
+    low, high = (np.array([e[i + k] for e, i in zip(edges, index, strict=True)]) for k in (0, 1))
+    return grid.points(low), grid.points(high)
+
+
+def _survey(surface: LevelSet, grid: Grid, block: Block) -> tuple[Array, Array]:
+    """The flat indices of the boxes of a block that a surface may cut, and of those within it.
+
+    It can graze a box without parting its nodes, but then it cuts an edge that ends on that box.
+    """
+    ends = zip(block, grid.around(surface.bounds), strict=True)
+    near = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in ends)
+    if any(part.start >= part.stop for part in near):
+        return np.zeros(0, int), np.zeros(0, int)
+    plus, shape = sides(surface, grid, near), [len(each) - 1 for each in _edges(block)]
+    first, origin = (np.array([[part.start] for part in each]) for each in (near, block))
+    nodes = np.rint(grid.position(np.hstack(cut_edges(grid, plus, near)))).astype(int) - origin
+    touched = (nodes[:, None] - _choices(grid.dimension)) // BOX
+    cut = np.unique(np.ravel_multi_index(tuple(touched), shape, mode="clip"))
+    skip = (origin - first) % BOX
+    corners = np.argwhere(~plus[tuple(slice(k, None, BOX) for k in skip[:, 0])]).T
+    inside = np.ravel_multi_index(tuple(corners + (first + skip - origin) // BOX), shape, "clip")
+    return cut, np.setdiff1d(inside, cut)
+
+
+def _tensor(low: Array, high: Array, order: int) -> tuple[Array, Array]:
+    """The product rule on whole boxes: points[:, i, j, …, n] and weights[i, j, …, n]."""
+    nodes, gauss = _gauss(order)
+    wide = high[:, 0] > low[:, 0]
+    index = np.indices(np.where(wide, order, 1).tolist())
+    low, size = (a.reshape(len(a), *[1] * len(a), -1) for a in (low, high - low))
+    return low + nodes[index] * size, gauss[index[wide]].prod(axis=0) * size[wide].prod(axis=0)
+
+
+def _refined(
+    surfaces: list[LevelSet], grid: Grid, low: Array, high: Array, order: int | None
+) -> Iterator[tuple[Lines, Rule]]:
+    """The innermost lines of the boxes low[:, n] to high[:, n], and the rule for Γ that they give.
+
+    Boxes may all be flat along one axis, as on a wall.
+    """
+    order, axes = order or ORDER[grid.dimension], np.flatnonzero((high > low).any(axis=1))
+    upper = np.zeros((len(low), 2 ** len(axes), 1), bool)
+    upper[axes] = _choices(len(axes))
+    tolerance = 10 ** (-1.5 * order) + 8 * grid.round_off / grid.h
+    allowed = tolerance * (BOX * grid.h) ** (len(axes) - 1)
+    for depth in range(DEPTH + 1):
+        rough = np.zeros(low.shape[1], bool)
+        for some in blocks(len(rough), POINTS // order ** len(axes)):
+            sums = []
+            for count in order - 1, order:
+                lines, box = _lines(surfaces, low[:, some], high[:, some], axes, count)
+                (points, weights, normals), line, t = _crossings(surfaces, lines, axes)
+                sums.append(np.bincount(box[line], weights * (1 + t), len(rough[some])))
+            rough[some] = (abs(sums[1] - sums[0]) > allowed) & (depth < DEPTH)
+            keep = ~rough[some][box]
+            yield (
+                Lines(*(each[..., keep] for each in lines)),
+                (points[:, keep[line]], weights[keep[line]], normals[:, keep[line]]),
+            )
+        if not rough.any():
+            return
+        a, b = low[:, None, rough], high[:, None, rough]
+        low = np.where(upper, (a + b) / 2, a).reshape(len(low), -1)
+        high = np.where(upper, b, (a + b) / 2).reshape(len(low), -1)
+
+
+def _lines(
+    surfaces: list[LevelSet], low: Array, high: Array, axes: Array, order: int
+) -> tuple[Lines, Array]:
+    """The innermost lines of one rule, and the box that each lies in."""
+    corners = np.where(_choices(len(low)), high[:, None], low[:, None])
+    steepness = sum(abs(_unit(each.gradient(corners))).sum(axis=1) for each in surfaces)
+    turns = (steepness * (high - low))[axes].argsort(axis=0)
+    along = axes[turns][:, None] == np.arange(len(low))[:, None]  # [turn, axis, box]
+    start, weights, box = low, np.ones(low.shape[1]), np.arange(low.shape[1])
+    for turn in range(len(axes)):
+        # Ends are copied, never computed, so that two boxes agree on the side of a shared face.
+        later = along[turn + 1 :][..., box]
+        moved = (_choices(len(later))[:, None] & later[:, :, None]).any(axis=0)
+        first = np.where(moved, high[:, None, box], start[:, None])
+        last = np.where(along[turn][:, None, box], high[:, None, box], first)
+        roots = [
+            _roots(each, *(a.reshape(len(low), -1) for a in (first, last))) for each in surfaces
+        ]
+        lines = Lines(start, last[:, 0], weights, np.reshape(roots, (-1, len(box))))
+        if len(later):
+            points, weights, line = lines.split(order)
+            start, weights = points.reshape(len(low), -1), weights.ravel()
+            box = np.tile(box[line], order)
+    return lines, box
+
+
+def _crossings(surfaces: list[LevelSet], lines: Lines, axes: Array) -> tuple[Rule, Array, Array]:
+    """The rule for Γ within the axes' span, the line of each point, and how far along it lies."""
+    row, line = np.nonzero(lines.roots < 1)
+    t, span = lines.roots[row, line], (lines.end - lines.start)[:, line]
+    points, normals = lines.start[:, line] + t * span, np.zeros(span.shape)
+    for k, surface in enumerate(surfaces):
+        own = row // 3 == k
+        normals[:, own] = _unit(surface.gradient(points[:, own]))
+    cosine = abs(_unit(normals[axes]) * (span[axes] > 0)).sum(axis=0)
+    return (points, lines.weights[line] / np.where(cosine, cosine, np.inf), normals), line, t
+
+
+def _roots(surface: LevelSet, start: Array, end: Array) -> Array:
     """Up to three roots of ψ on each segment, as shares of its length, with 1 for none."""
-    found = np.ones((3, start.shape[1]))
-    if not data.bodies:
-        return found
-    surface = level_set(data.bodies[0])
-    first, middle, last = (surface.level.at(start + t * span) for t in (0, 0.5, 1))
+    found, span = np.ones((3, start.shape[1])), end - start
+    first, middle, last = (surface.level.at(each) for each in (start, start + span / 2, end))
     # A fourth sample, at the vertex of the parabola through these, catches a segment that Γ grazes.
     with np.errstate(all="ignore"):
-        vertex = np.nan_to_num(0.5 + (first - last) / (4 * (first - 2 * middle + last))).clip(0, 1)
+        vertex = 0.5 + (first - last) / (4 * (first - 2 * middle + last))
+    vertex = np.where(abs(vertex - 0.5) < 0.499, vertex, 0.5)
     extreme, early = surface.level.at(start + vertex * span), vertex < 0.5
     t = np.array([0 * vertex, np.minimum(vertex, 0.5), np.maximum(vertex, 0.5), 0 * vertex + 1])
-    plus = (
-        np.array([first, np.where(early, extreme, middle), np.where(early, middle, extreme), last])
-        >= 0
-    )
+    values = [first, np.where(early, extreme, middle), np.where(early, middle, extreme), last]
+    plus = np.array(values) >= 0
     piece, line = np.nonzero(plus[:-1] != plus[1:])
     a, b = t[piece + plus[piece, line], line], t[piece + 1 - plus[piece, line], line]
     ends = [start[:, line] + each * span[:, line] for each in (a, b)]
     # A root at the very end still counts, as the sides differ there.
     found[piece, line] = np.minimum(a + (b - a) * surface.roots(*ends), 1 - 1e-16)
     return found
+
+
+@np.errstate(all="ignore")
+def _unit(vectors: Array) -> Array:
+    """Columns scaled to length 1, or zero where that fails."""
+    scaled = vectors / abs(vectors).max(axis=0)
+    scaled /= np.sqrt((scaled**2).sum(axis=0))
+    return np.where(np.isfinite(scaled), scaled, 0)
+
+
+@cache
+def _gauss(order: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1], as columns."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes[:, None] + 1) / 2, weights[:, None] / 2
+
+
+@cache
+def _choices(count: int) -> Array:
+    """[k, choice, 1]: all the ways to answer `count` questions with yes or no, all no first."""
+    return np.array(list(product((False, True), repeat=count)), bool).T[..., None]

@@ -5,6 +5,8 @@ import numpy as np
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
 from piim.calculus.integrals import source_integrals
+from piim.calculus.parts import Parts
+from piim.calculus.quadrature import ORDER, surface_rule
 from piim.core import walls
 from piim.core.data import Data
 from piim.core.grid import Grid
@@ -16,25 +18,55 @@ from piim.fields.polynomials import expand
 from piim.geometry.levelset import level_set
 
 
-def balance(data: Data, grid: Grid) -> None:
-    """With no value wall, ∫ f − ∫ flux over Γ + ∫ β ∂u/∂n over the walls must vanish.
+def balance(data: Data, patches: Patches, parts: Parts) -> None:
+    """What flows into a group of parts whose level nothing fixes must add up to zero.
 
     A rough rule is tried first. Its difference from a fine one shows how well the sum is known.
     """
+    grid, count = patches.grid, parts.floating.max() + 1
     slack = max(1e-9, min(1e-3, 1e3 * max(grid.cells) ** -6.0), 1e3 * grid.round_off / grid.h)
     totals = []
-    for order in 4, 8:
-        batches = source_integrals(data, grid, order)
-        total, size = np.sum([(terms.sum(), abs(terms).sum()) for _, terms, _ in batches], axis=0)
+    for order in 3, ORDER[grid.dimension] + 1:
+        sums = _fed(data, patches, parts, order) + source_integrals(data, patches, parts, order)
+        total, size = (np.bincount(parts.floating + 1, each, count + 1)[1:] for each in sums)
         totals.append(total)
-        if abs(total) <= slack * size + 10 * abs(total - totals[0]):
+        wrong = abs(total) > slack * size + 10 * abs(total - totals[0])
+        if not wrong.any():
             return
-    raise ProblemError(
-        f"walls: with no value wall the data must balance, but the imbalance is {total:.6g}, "
-        f"{abs(total) / size:.2g} of their size. It is ∫ source + ∫ (surface_source − flux_jump) "
-        "over Γ + ∫ coefficient × derivative over the walls. Bring it to zero, or give one wall "
-        "a value"
+    group = wrong.argmax()
+    node = np.argwhere((parts.floating == group)[parts.label] & ~data.solid[patches.region]).T
+    imbalance = (
+        f"the data must balance, but the imbalance is {total[group]:.6g}, "
+        f"{abs(total[group]) / size[group]:.2g} of their size. It is ∫ source + ∫ (surface_source "
+        "− flux_jump) over Γ + ∫ coefficient × derivative over the walls"
     )
+    beside = parts.faces[::-1][parts.floating[parts.faces] == group]
+    if solids := [data.regions[k].name for k in np.unique(parts.region[beside]) if data.solid[k]]:
+        raise ProblemError(
+            f"bodies.{solids[0]}: nothing fixes the level of u beside it, as at "
+            f"{place(grid.points(node)[:, node.shape[1] // 2])}, so {imbalance} and the bodies + "
+            "the charges. Bring it to zero, or give a body or a wall there a value"
+        )
+    raise ProblemError(
+        f"walls: with no value wall {imbalance}. Bring it to zero, or give one wall a value"
+    )
+
+
+def _fed(data: Data, patches: Patches, parts: Parts, order: int) -> Array:
+    """For each part, what the data on the bodies within it feed in, and the size of that."""
+    sums = np.zeros((2, len(parts.region)))
+    for k in np.unique(patches.inner).tolist():
+        body = data.bodies[k - 1]
+        if body.solid == "charge":
+            sums[:, k] += body.datum(), abs(body.datum())
+        elif body.solid != "value" and not (field := body.datum if body.solid else body.flux).zero:
+            points, weights, _ = surface_rule(data, patches.grid, k, order)
+            part = parts.faces[1, parts.face[patches.nearest(points)]]
+            outer = parts.region[part]
+            terms = weights * field.at(points) * (data.beta[outer] if body.solid else -1)
+            terms[data.solid[outer]] = 0
+            sums += [np.bincount(part, each, len(parts.region)) for each in (terms, abs(terms))]
+    return sums
 
 
 def periodic(data: Data, grid: Grid) -> list[str]:

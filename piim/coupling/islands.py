@@ -17,14 +17,14 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from piim.base.arrays import Array
-from piim.calculus.integrals import block_rules, source_integrals
+from piim.calculus.integrals import source_terms
 from piim.calculus.interpolation import outer, windows
+from piim.calculus.quadrature import surface_rule
 from piim.core import walls
 from piim.core.data import Data
 from piim.core.grid import Grid
 from piim.core.patches import Patches
 from piim.coupling.fits import slopes
-from piim.geometry.levelset import level_set
 
 CONTRAST = 10  # up to this ratio the flux condition does well enough alone
 
@@ -47,28 +47,24 @@ class Islands:
         island = labels.take(grid.flat(outer(around))).reshape(-1, len(patches)).max(axis=0)
 
         target, area = np.zeros(count + 1), np.zeros(count + 1)
-        for points, terms, side in source_integrals(data, grid):
-            if side is not None:
-                points, terms = (
-                    points[:, side != stiff],
-                    terms[side != stiff] * (1 - weak / max(data.beta)),
-                )
+        on, weights, normals = surface_rule(data, grid, 1)
+        batches = [(on, -weights * data.bodies[0].flux.at(on))]
+        for points, terms, _, side in source_terms(data, grid):
+            batches += [
+                (points[:, side != stiff], terms[side != stiff] * (1 - weak / max(data.beta)))
+            ]
+        for points, terms in batches:
             node = tuple(np.rint(grid.position(points)).astype(int))
             label, outside = labels[node], plus[node] != stiff
             label[outside] = island[patches.nearest(points[:, outside])]
             target -= _sums(label, terms, count + 1) / weak
 
-        moments = 0.0 * slopes(patches.base, patches.normal)
-        for _, (points, weights, _) in block_rules(data, grid, grid.whole):
-            patch, slope = patches.nearest(points), level_set(data.bodies[0]).gradient(points)
-            normal = np.einsum(
-                "jin,in->jn", patches.frame[:, :, patch], slope / np.hypot.reduce(slope, axis=0)
-            )
-            spread = coo_array(
-                (weights / grid.h, (np.arange(len(patch)), patch)), shape=(len(patch), len(patches))
-            )
-            moments += slopes(patches.local(points, patch), np.nan_to_num(normal)) @ spread
-            area += np.bincount(island[patch], weights, count + 1)
+        patch = patches.nearest(on)
+        normal = np.einsum("jin,in->jn", patches.frame[:, :, patch], normals)
+        entries = weights / grid.h, (np.arange(len(patch)), patch)
+        spread = coo_array(entries, shape=(len(patch), len(patches)))
+        moments = slopes(patches.local(on, patch), normal) @ spread
+        area += np.bincount(island[patch], weights, count + 1)
 
         members = np.flatnonzero(area[1:]) + 1
         area[area == 0] = np.inf

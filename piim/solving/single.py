@@ -6,7 +6,8 @@ import numpy as np
 
 from piim.base.errors import ProblemError
 from piim.base.work import working
-from piim.calculus.integrals import mean_of_solution
+from piim.calculus.means import remove_means
+from piim.calculus.parts import Parts
 from piim.checks import consistency, hidden, resolution
 from piim.core import oblong, scheme
 from piim.core.band import Band
@@ -27,8 +28,9 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
         doubts += consistency.periodic(data, grid)
         band = Band.of_laplacian(patches)
         doubts += resolution.shape(data, patches, band.links) + resolution.cells(grid)
-        if grid.floating:
-            consistency.balance(data, grid)
+        parts = Parts.find(data, patches) if grid.floating or data.solid.any() else None
+        if parts and parts.floating.max() >= 0:
+            consistency.balance(data, patches, parts)
 
         if data.coupled and len(patches):
             condition = FluxCondition(data, patches, band)
@@ -43,8 +45,8 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
         doubts = doubts or resolution.steps(
             resolution.largest_step(data, jumps, band.links), grid, u
         )
-        if grid.floating:
-            u -= mean_of_solution(data, jumps, u)
+        if parts and parts.floating.max() >= 0:
+            remove_means(data, parts, jumps, u)
     if not np.isfinite(u.sum()):
         raise ProblemError("problem: u is too large for floating point; choose other units")
     return Solution(data, jumps, u, count), doubts

@@ -11,8 +11,10 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
-from piim.calculus.integrals import mean_of_field
+from piim.calculus.integrals import by_region
 from piim.calculus.interpolation import interpolate
+from piim.calculus.means import means
+from piim.calculus.parts import Parts
 from piim.core.data import Data
 from piim.core.grid import tiles
 from piim.core.jumps import Jumps
@@ -86,8 +88,11 @@ class Solution:
         exact = np.zeros(grid.shape)
         for tile in tiles(tuple(slice(1, n) for n in grid.cells)):
             exact[tile] = sided(fields, grid.mesh(tile), self._jumps.patches.region[tile])
-        if grid.floating:
-            exact -= mean_of_field(data, grid, fields)
+        if grid.floating or data.solid.any():
+            parts = Parts.find(data, self._jumps.patches)
+            exact -= means(data, self._jumps.patches, parts, partial(by_region, fields))[
+                parts.label
+            ]
         return measure(self.u, exact)
 
     def plot(self, ax: Axes | None = None) -> Any:
