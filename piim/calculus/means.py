@@ -16,8 +16,8 @@ from piim.core.patches import Patches
 from piim.fields.polynomials import exponents
 from piim.fields.taylor import Taylor
 
-# A flux between two nodes, from six around them. Its differences give ∂² to order 6.
-FLUX = np.array([-2, 25, -245, 245, -25, 2]) / 180
+# A flux between two nodes, from eight around them. Its differences give ∂² to order 8.
+FLUX = np.array([9, -119, 889, -7175, 7175, -889, 119, -9]) / 5040
 
 
 def means(
@@ -64,6 +64,6 @@ def _periodic_mean(data: Data, jumps: Jumps, u: Array) -> float:
         cut = np.diff(patches.region, axis=axis)[grid.unknown]
         index, unit = np.array(np.nonzero(cut)), np.eye(grid.dimension)[:, [axis]]
         patch = patches.nearest(grid.points(index + unit / 2))
-        flux = sum(w * v.at(grid.points(index + k * unit), patch) for k, w in enumerate(FLUX, -2))
+        flux = sum(w * v.at(grid.points(index + k * unit), patch) for k, w in enumerate(FLUX, -3))
         total += flux @ np.sign(cut[*index]) * (grid.h / h) ** 2
     return float(total / np.prod(grid.cells))
