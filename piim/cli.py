@@ -38,6 +38,8 @@ def _parser() -> _Parser:
     )
     one.add_argument("-o", "--out", help="save the solution as " + ", ".join(export.WRITERS))
     one.add_argument("--plot", metavar="PNG", help="save a picture as " + ", ".join(PICTURES))
+    one.add_argument("--equipotentials", action="store_true", help="add them to the picture")
+    one.add_argument("--field-lines", action="store_true", help="add them to the picture")
 
     paper = commands.add_parser("reproduce", help="make the paper's tables and figures")
     paper.set_defaults(run=_reproduce)
@@ -117,7 +119,7 @@ def _solve(options: argparse.Namespace, parameters: dict[str, str]) -> int:
             solution.save(out)
             print(f"{'saved':16}{out}")
         if picture:
-            _save_picture(solution, picture)
+            _save_picture(solution, picture, options)
             print(f"{'saved':16}{picture}")
     return 0
 
@@ -131,7 +133,7 @@ def _summary(solution: Solution, seconds: float) -> dict[str, str]:
     rows = {
         "grid": f"{solution._grid} cells",
         "time": f"{seconds:.3f} s" + f", {count} fast solves" * (count > 1),
-        "u": f"from {solution.u.min():.10g} to {solution.u.max():.10g}",
+        "u": "from {:.10g} to {:.10g}".format(*solution._range()),
     }
     if solution.error_estimate is not None:
         rows["error estimate"] = f"{solution.error_estimate:.2e} of max |u|"
@@ -141,13 +143,14 @@ def _summary(solution: Solution, seconds: float) -> dict[str, str]:
     return rows
 
 
-def _save_picture(solution: Solution, path: Path) -> None:
+def _save_picture(solution: Solution, path: Path, options: argparse.Namespace) -> None:
     from matplotlib.figure import Figure
 
     from piim.outputs.plotting import panels
 
     figure = Figure()  # without pyplot, which would look for a screen
-    solution.plot(panels(solution.u.ndim, figure))
+    ax = panels(solution.u.ndim, figure)
+    solution.plot(ax, equipotentials=options.equipotentials, field_lines=options.field_lines)
     picture = io.BytesIO()  # Matplotlib's PDF writer hides a full disk behind errors of its own
     figure.savefig(picture, format=path.suffix[1:].lower(), dpi=200, bbox_inches="tight")
     with export.refusing(path), export.atomic(path) as temporary:

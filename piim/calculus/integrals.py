@@ -13,7 +13,10 @@ from piim.core.data import Data
 from piim.core.grid import Grid
 from piim.core.jumps import Jumps
 from piim.core.patches import Patches
+from piim.fields.expression import symbols
 from piim.fields.field import Field, sided
+
+UNKNOWNS = "u()", "ux()", "uy()", "uz()"  # symbols that no parameter can share
 
 
 def by_region(fields: Sequence[Field], points: Array, region: Array) -> Array:
@@ -29,6 +32,17 @@ def solution_on(jumps: Jumps, u: Array, points: Array, region: Array, gradient: 
         return in_boxes(jumps, u, points, region, gradient)
     side, flat = np.tile(region, points.shape[1]), points.reshape(len(points), -1)
     return at_points(jumps, u, flat, side, gradient).reshape(-1, *points.shape[1:])
+
+
+def integral(data: Data, jumps: Jumps, u: Array, integrand: Field, wanted: Array) -> float:
+    """∫ over the regions k that are wanted[k], of a field with the `UNKNOWNS` as parameters."""
+    grid, used, total = jumps.patches.grid, symbols(integrand.expression), 0.0
+    gradient, known = not used.isdisjoint(UNKNOWNS[1:]), integrand.context.parameters
+    for points, weights, region in region_rules(data, grid, grid.whole, wanted):
+        rows = () if used.isdisjoint(UNKNOWNS) else solution_on(jumps, u, points, region, gradient)
+        field = integrand.bind(parameters={**known, **dict(zip(UNKNOWNS, rows, strict=False))})
+        total += (weights * field.at(points)).sum()
+    return float(total)
 
 
 def summed(points: Array, *terms: Array) -> tuple[Array, ...]:

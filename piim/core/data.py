@@ -7,7 +7,7 @@ Region 0 is the background, and region k is what later bodies leave of the k-th 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Literal, Self
@@ -16,6 +16,7 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.core.surface import Surface
+from piim.fields.expression import Expr
 from piim.fields.field import Field
 from piim.fields.limits import one_sided
 
@@ -66,6 +67,7 @@ class Data:
     kinds: tuple[tuple[Kind, Kind], ...]  # of the low and the high wall of each axis
     background: Region
     bodies: tuple[Body, ...]
+    parameters: Mapping[str, Expr]  # what each stands for, in formulas about the solution
 
     @cached_property
     def regions(self) -> tuple[Region, ...]:

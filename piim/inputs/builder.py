@@ -60,7 +60,8 @@ class Builder:
                 region |= {"source": self.zero, "exact": None, "walls": walls}
             unset: Any = dict.fromkeys(("jump", "flux", "resistance", "datum"), self.zero)
             made.append(Body(**region, **(unset | surface), surface=shape.surface))
-        return Data(self.context.box, self.kinds, Region(**regions[0]), tuple(made))
+        parameters = {name: self.scope.known[name] for name in self.given["parameters"]}
+        return Data(self.context.box, self.kinds, Region(**regions[0]), tuple(made), parameters)
 
     def key(self, body: str, key: str) -> str:
         """What the user calls one of a body's keys."""

@@ -16,6 +16,7 @@ from piim.base.errors import ProblemError
 from piim.outputs.view import View
 
 ORDER = 6
+EQUIPOTENTIALS = 15
 
 
 def panels(dimension: int, figure: Figure | None = None) -> Any:
@@ -29,22 +30,35 @@ def panels(dimension: int, figure: Figure | None = None) -> Any:
     return figure.subplots(1, 1 if dimension == 2 else 3)
 
 
-def draw_solution(view: Callable[[int], View], dimension: int, ax: Any = None) -> Any:
+def draw_solution(
+    view: Callable[[int], View], dimension: int, ax: Any, equipotentials: bool
+) -> Any:
     """Draw on `ax` and return it. In 3-D, three axes get slices across z, y and x; one gets z's."""
     ax = panels(dimension) if ax is None else ax
     given = _flat_axes(ax, 1 if dimension == 2 else 3)
     views = [view(across) for across in (2, 1, 0)[: len(given)]]
-    low, high = min(u.min() for *_, u, _ in views), max(u.max() for *_, u, _ in views)
+    values = np.ma.masked_invalid([each.u for each in views]).compressed()
+    low, high = (values.min(), values.max()) if values.size else (0, 1)
     pad = max(1e-9 * max(-low, high) - (high - low), 0)  # round-off is no pattern
     norm = Normalize(low - pad, high + pad)
-    for each, (title, names, extent, u, psi) in zip(given, views, strict=True):
+    for each, (title, names, extent, u, surfaces, field) in zip(given, views, strict=True):
         left, right, bottom, top = extent
         place: dict[str, Any] = {"origin": "lower", "extent": extent}
         aspect: Any = "equal" if 1 / 8 <= (right - left) / (top - bottom) <= 8 else "auto"
         image = each.imshow(u.T, "viridis", norm, aspect=aspect, interpolation="nearest", **place)
-        if (psi < 0).any() and (psi >= 0).any():
-            gamma = each.contour(psi.T, [0], colors="white", linewidths=0.9, **place)
+        if equipotentials and not pad and np.isfinite(u).any():
+            levels = np.linspace(low, high, EQUIPOTENTIALS + 2)[1:-1]
+            each.contour(u.T, levels, colors="white", linewidths=0.5, linestyles="solid", **place)
+        if field is not None and not pad:
+            centres = (np.arange(len(field[0])) + 0.5) / len(field[0])
+            x, y = left + (right - left) * centres, bottom + (top - bottom) * centres
+            each.streamplot(
+                x, y, field[0].T, field[1].T, color="black", linewidth=0.5, arrowsize=0.6
+            )
+        for x, y, psi in surfaces:
+            gamma = each.contour(x, y, psi.T, [0], colors="white", linewidths=0.9, zorder=3)
             gamma.set_path_effects([withStroke(linewidth=1.9, foreground="black")])
+        each.set(xlim=(left, right), ylim=(bottom, top))
         each.set(xlabel=f"${names[0]}$", ylabel=f"${names[1]}$")
         each.ticklabel_format(scilimits=(-2, 4), useMathText=True)
         each.locator_params(nbins=5)

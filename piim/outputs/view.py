@@ -11,5 +11,6 @@ class View(NamedTuple):
     title: str
     axes: str  # their names
     extent: tuple[float, float, float, float]  # left, right, bottom and top
-    u: Array
-    psi: Array  # zero on Γ
+    u: Array  # NaN in solid bodies
+    surfaces: list[tuple[Array, Array, Array]]  # for each in view: x, y, and a ψ that is zero on it
+    field: Array | None  # −∇u in the plane, (2, …), on coarser pixels

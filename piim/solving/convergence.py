@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 def differences(coarse: Solution, fine: Solution) -> Errors:
     """The paper's measure where u is unknown: the difference from the grid twice as fine."""
-    return measure(coarse.u, shared_nodes(fine.u))
+    return measure(coarse._with_solids(0), shared_nodes(fine._with_solids(0)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

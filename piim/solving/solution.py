@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,14 +11,17 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
-from piim.calculus.integrals import by_region
+from piim.calculus.integrals import UNKNOWNS, by_region, integral
 from piim.calculus.interpolation import interpolate
 from piim.calculus.means import means
 from piim.calculus.parts import Parts
 from piim.core.data import Data
 from piim.core.grid import tiles
 from piim.core.jumps import Jumps
-from piim.fields.field import sided
+from piim.fields.expression import AXES, Expr
+from piim.fields.field import Field, sided
+from piim.inputs.formula import parse
+from piim.inputs.scope import require_keys, shown
 from piim.outputs import export
 from piim.solving.views import view
 
@@ -55,9 +58,10 @@ class Solution:
 
     Attributes:
         axes: the node coordinates along each axis.
-        u: the values, walls included; `u[i, j]` belongs to `(axes[0][i], axes[1][j])`.
+        u: the values, walls included; `u[i, j]` belongs to `(axes[0][i], axes[1][j])`. In a
+            solid body they are NaN, except that a conductor shows its potential.
         region: for each node, 0 in the background or k in the k-th body.
-        plus: whether each node is on the plus side, ψ ≥ 0.
+        plus: whether each node is in the background.
         error_estimate: the estimated max error over max |u|, if `tol` was given.
         iterations: the number of fast solves that this grid took.
     """
@@ -65,53 +69,100 @@ class Solution:
     def __init__(self, data: Data, jumps: Jumps, u: Array, iterations: int) -> None:
         self._data, self._grid, self._jumps = data, jumps.patches.grid, jumps
         self.axes = tuple(axis.copy() for axis in self._grid.axes)
-        self.u = u
+        self._values = u  # which continue into the solid bodies, as the solver has them
         self.region = jumps.patches.region
+        self.u = self._with_solids(self._potentials[self.region]) if data.solid.any() else u
         self.plus = self.region == 0
         self.error_estimate: float | None = None
         self.iterations = iterations
 
     def __call__(self, *coordinates: Any, side: Side = None) -> Any:
-        """u at points, which broadcast. On Γ, `side` chooses between the two limits."""
+        """u at points, which broadcast. `side` picks one side of the nearest surface."""
         return self._interpolate(coordinates, side, gradient=False)[0]
 
     def gradient(self, *coordinates: Any, side: Side = None) -> Array:
         """∇u at points, with the component as the first axis."""
         return self._interpolate(coordinates, side, gradient=True)
 
+    def integral(self, formula: str = "u", over: str | None = None) -> float:
+        """The integral over all that is solved, or `over` one body or "plus", the background.
+
+        The formula knows u, ux, uy, uz, the coordinates and the parameters.
+        """
+        data, axes = self._data, AXES[: self._grid.dimension]
+        if not isinstance(formula, str):
+            raise ProblemError(f"formula: needs text, such as 'ux^2 + uy^2', not {shown(formula)}")
+        known = {**data.parameters, **{axis: Expr(axis) for axis in axes}}
+        known |= {symbol.strip("()"): Expr(symbol) for symbol in UNKNOWNS[: 1 + len(axes)]}
+        context = data.background.source.context
+        integrand = Field("formula", parse("formula", formula, known), context)
+        wanted, names = ~data.solid, [region.name for region in data.regions]
+        if over is not None:
+            require_keys("over", [over], names)
+            if not (wanted := wanted & (np.array(names) == over)).any():
+                raise ProblemError(f"over: {over!r} is a solid body, in which nothing is solved")
+        return integral(data, self._jumps, self._values, integrand, wanted)
+
     def errors(self) -> Errors:
-        """The error against the problem's `exact`. With no value wall, its mean is taken out."""
-        data, grid = self._data, self._grid
-        fields = [region.exact for region in data.regions if region.exact]
-        if not fields:
+        """The error against the problem's `exact`, less its mean where nothing fixes the level."""
+        data, grid, patches = self._data, self._grid, self._jumps.patches
+        if not data.background.exact:
             raise ProblemError("exact: the problem has none; `piim.convergence` works without it")
+        fields = [region.exact or region.source for region in data.regions]  # zero in a solid
         exact = np.zeros(grid.shape)
         for tile in tiles(tuple(slice(1, n) for n in grid.cells)):
-            exact[tile] = sided(fields, grid.mesh(tile), self._jumps.patches.region[tile])
+            exact[tile] = sided(fields, grid.mesh(tile), self.region[tile])
         if grid.floating or data.solid.any():
-            parts = Parts.find(data, self._jumps.patches)
-            exact -= means(data, self._jumps.patches, parts, partial(by_region, fields))[
-                parts.label
-            ]
-        return measure(self.u, exact)
+            parts = Parts.find(data, patches)
+            exact -= means(data, patches, parts, partial(by_region, fields))[parts.label]
+        return measure(self._with_solids(0), exact)
 
-    def plot(self, ax: Axes | None = None) -> Any:
-        """Draw u with Matplotlib, with the jump sharp and Γ on top. In 3-D, draw slices."""
+    def plot(
+        self, ax: Axes | None = None, *, equipotentials: bool = False, field_lines: bool = False
+    ) -> Any:
+        """Draw u with Matplotlib: jumps sharp, surfaces on top, solids blank. In 3-D, slices."""
         from piim.outputs.plotting import draw_solution
 
-        return draw_solution(partial(view, self._data, self._jumps, self.u), self.u.ndim, ax)
+        views = partial(view, self._data, self._jumps, self._values, field_lines)
+        return draw_solution(views, self.u.ndim, ax, equipotentials)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a `.npz`, `.csv` or `.vti` file."""
-        export.save(path, self.axes, {"u": self.u, "plus": self.plus})
+        export.save(path, self.axes, {"u": self.u, "plus": self.plus, "region": self.region})
 
     def __repr__(self) -> str:
-        facts = [f"{self._grid} cells", f"u from {self.u.min():.6g} to {self.u.max():.6g}"]
+        facts = [f"{self._grid} cells", "u from {:.6g} to {:.6g}".format(*self._range())]
         if self.error_estimate is not None:
             facts.append(f"estimated error {self.error_estimate:.1e}")
         if self.iterations > 1:
             facts.append(f"{self.iterations} fast solves")
         return f"<Solution: {', '.join(facts)}>"
+
+    def _with_solids(self, fill: Array | float) -> Array:
+        """The values at the nodes, with `fill` in the solid bodies."""
+        solid = self._data.solid
+        return np.where(solid[self.region], fill, self._values) if solid.any() else self._values
+
+    def _range(self) -> tuple[float, float]:
+        values = self._with_solids(np.nan)
+        return float(np.nanmin(values)), float(np.nanmax(values))
+
+    @cached_property
+    def _potentials(self) -> Array:
+        """For each region, u in it if it is a conductor, and otherwise NaN."""
+        data, patches = self._data, self._jumps.patches
+        potentials = np.full(len(data.regions), np.nan)
+        for k, body in enumerate(data.bodies, 1):
+            if body.solid == "value" and body.datum.uniform:
+                potentials[k] = body.datum()
+            elif body.solid == "charge":  # u on its surface, from a few patches
+                beside = patches.inner + patches.outer - k
+                own = np.flatnonzero((patches.inner == k) | (patches.outer == k))
+                if (own := own[~data.solid[beside[own]]]).size:
+                    own = own[:: 1 + len(own) // 32]
+                    on = patches.base[:, own], beside[own]
+                    potentials[k] = np.median(interpolate(self._jumps, self._values, *on, False))
+        return potentials
 
     def _interpolate(self, coordinates: tuple[Any, ...], side: Side, gradient: bool) -> Array:
         points, shape = self._points(coordinates)
@@ -119,21 +170,27 @@ class Solution:
             raise ProblemError(f"side: needs 'plus', 'minus' or None, not {side!r}")
         region = self._data.region_at(*points)
         if side is not None:
-            patches, strays = self._jumps.patches, points[:, (region == 0) != (side == "plus")]
-            far = np.ones(strays.shape[1], bool)
-            if len(patches):
-                far = (
-                    np.linalg.norm(patches.offset(strays, patches.nearest(strays)), axis=0)
-                    > CONTINUATION
-                )
-            if far.any():
-                raise ProblemError(
-                    f"side: {place(strays[:, far.argmax()])} is neither on the {side} side nor "
-                    f"within {CONTINUATION} cells of Γ"
-                )
-            region = np.full(region.shape, int(side == "minus"))
-        values = interpolate(self._jumps, self.u, points, region, gradient)
+            region = self._region_on(side, points, region)
+        values = interpolate(self._jumps, self._values, points, region, gradient)
+        if (solid := self._data.solid[region]).any():
+            values[:, solid] = self._potentials[region[solid]] * (not gradient) + 0
         return values.reshape(len(values), *shape)
+
+    def _region_on(self, side: Side, points: Array, region: Array) -> Array:
+        """The region on one side of the surface nearest to each point, which lies in region[n]."""
+        patches, wanted = self._jumps.patches, region
+        far = (region == 0) != (side == "plus")
+        if len(patches):
+            patch = patches.nearest(points)
+            wanted = (patches.outer if side == "plus" else patches.inner)[patch]
+            distance = np.linalg.norm(patches.offset(points, patch), axis=0)
+            far = (wanted != region) & (distance > CONTINUATION)
+        if far.any():
+            raise ProblemError(
+                f"side: {place(points[:, far.argmax()])} is neither on the {side} side nor "
+                f"within {CONTINUATION} cells of Γ"
+            )
+        return wanted
 
     def _points(self, coordinates: tuple[Any, ...]) -> tuple[Array, tuple[int, ...]]:
         """The points as columns, checked, and the shape that they came in."""

@@ -38,10 +38,10 @@ def solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, lis
     grid = grid_for(data, counts.astype(int))
     solution, change, slow = solve_on(data, grid, workers)[0], None, 0
     while True:
-        grid, coarse, earlier = doubled(grid), solution.u, change
+        grid, coarse, earlier = doubled(grid), solution._with_solids(0), change
         solution, doubts = solve_on(data, grid, workers)
-        size = abs(solution.u).max() or 1
-        change = abs(shared_nodes(solution.u) - coarse) / size
+        size = max(map(abs, solution._range())) or 1
+        change = abs(shared_nodes(solution._with_solids(0)) - coarse) / size
         if earlier is None:
             continue
         least, most = _round_off(data, grid)

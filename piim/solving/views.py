@@ -1,5 +1,6 @@
 """A solution at the pixels of a picture, with its jumps kept sharp."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -14,10 +15,11 @@ from piim.geometry.levelset import level_set
 from piim.outputs.view import View
 
 PIXELS = {2: 768, 3: 384}  # along each axis of a picture, and of a slice
+ARROWS = 160  # pixels along each axis, for the field that lines are drawn through
 COARSEST = 96  # cells, below which straight lines between nodes would show
 
 
-def view(data: Data, jumps: Jumps, values: Array, across: int) -> View:
+def view(data: Data, jumps: Jumps, values: Array, with_field: bool, across: int) -> View:
     """The plane across one axis, from the values at the nodes. In 2-D that axis is 2.
 
     Pixels are interpolated between nodes, which is cheap. In a cell that Γ cuts that would smear
@@ -36,27 +38,45 @@ def view(data: Data, jumps: Jumps, values: Array, across: int) -> View:
         plane = [np.interp(t, (0, 1), pair) for t, pair in zip(fractions, ends, strict=True)]
         return list(np.broadcast_arrays(*plane[:across], *height, *plane[across:]))
 
-    def solution(*coordinates: Array) -> Array:
+    def solution(*coordinates: Array, gradient: bool = False) -> Array:
         flat = np.reshape(coordinates, (len(coordinates), -1))
-        found = interpolate(jumps, values, flat, data.region_at(*flat), gradient=False)
-        return found.reshape(coordinates[0].shape)
+        found = interpolate(jumps, values, flat, data.region_at(*flat), gradient)
+        return found.reshape(len(found), *coordinates[0].shape)
+
+    def centres(count: int) -> Array:
+        return (np.indices((count, count)) + 0.5) / count
 
     names, extent = AXES[shown[0]] + AXES[shown[1]], (*data.box[shown[0]], *data.box[shown[1]])
     cells = np.maximum(np.array(u.shape) - 1, COARSEST)
     nodes = points(*np.ix_(*(np.linspace(0, 1, n + 1) for n in cells)))
     if nodes[0].shape != u.shape:
-        u = solution(*nodes)
-    count = PIXELS[values.ndim]
-    fractions = (np.indices((count, count)) + 0.5) / count
+        u = solution(*nodes)[0]
+    fractions = centres(PIXELS[values.ndim])
     pixels, index = points(*fractions), fractions * cells[:, None, None]
-    image = ndimage.map_coordinates(u, index, order=1)
-    if not data.bodies:
-        return View(title, names, extent, image, np.ones(1))
-    psi = np.broadcast_to(level_set(data.bodies[0]).level(*pixels), image.shape)
-    plus, (i, j) = data.region_at(*nodes) == 0, index.astype(int)
-    cut = np.any([plus[i + a, j + b] != (psi >= 0) for a, b in product((0, 1), repeat=2)], axis=0)
-    image[cut] = solution(*(axis[cut] for axis in pixels))
-    return View(title, names, extent, image, psi)
+    image, region = ndimage.map_coordinates(u, index, order=1), data.region_at(*pixels)
+    at_nodes, (i, j) = data.region_at(*nodes), index.astype(int)
+    cut = np.any([at_nodes[i + a, j + b] != region for a, b in product((0, 1), repeat=2)], axis=0)
+    image[cut] = solution(*(axis[cut] for axis in pixels))[0]
+    image[data.solid[region]] = np.nan
+    field = None
+    if with_field:
+        coarse = points(*centres(ARROWS))
+        field = -solution(*coarse, gradient=True)[shown]
+        field[:, data.solid[data.region_at(*coarse)]] = np.nan
+    return View(title, names, extent, image, list(_surfaces(data, pixels, shown, region)), field)
+
+
+def _surfaces(
+    data: Data, pixels: list[Array], shown: list[int], region: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """x, y and ψ on the pixels around each body in view. ψ is NaN under later bodies."""
+    for k, block in enumerate(ndimage.find_objects(region), 1):
+        if block:
+            block = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in block)
+            around = [axis[block] for axis in pixels]
+            psi = np.where(region[block] > k, np.nan, level_set(data.bodies[k - 1]).level(*around))
+            if (psi < 0).any() and (psi >= 0).any():
+                yield around[shown[0]][:, 0], around[shown[1]][0], psi
 
 
 def _best_layer(region: Array, across: int) -> int:

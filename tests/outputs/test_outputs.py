@@ -40,7 +40,7 @@ def test_npz(solution, tmp_path):
     solution.save(tmp_path / "u.NPZ")
     with np.load(tmp_path / "u.NPZ", allow_pickle=False) as saved:
         axes = "xyz"[: solution.u.ndim]
-        assert set(saved) == {*axes, "u", "plus", "format"}
+        assert set(saved) == {*axes, "u", "plus", "region", "format"}
         assert saved["format"] == 1
         assert np.array_equal(saved["plus"], solution.plus)
         np.testing.assert_allclose(
@@ -54,7 +54,7 @@ def test_csv_keeps_every_digit(solution, tmp_path):
     assert np.array_equal(saved["u"], solution.u.ravel())
     assert np.array_equal(saved["plus"], solution.plus.ravel())
     np.testing.assert_allclose(
-        saved["u"], truth(*(saved[a] for a in saved.dtype.names[:-2])), atol=1e-11
+        saved["u"], truth(*(saved[a] for a in saved.dtype.names[:-3])), atol=1e-11
     )
 
 
