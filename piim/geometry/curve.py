@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
@@ -40,6 +41,7 @@ class Curve:
         """
         loop = _loop("Curve.through", points)
         chords = np.hypot(*np.diff(loop, axis=0).T)
+        _require_order(loop, chords)
         knots, degree = parametrise(loop)
         x, y, shift = (
             apply(Spline.through(knots, values, chords / np.diff(knots), degree), S)
@@ -99,6 +101,20 @@ def _loop(name: str, given: ArrayLike) -> Array:
     if len(points) - repeated < 3:
         raise ProblemError(f"{name}: needs at least 3 different points")
     return np.vstack([points[:-1] if repeated else points, points[:1]])
+
+
+def _require_order(loop: Array, chords: Array) -> None:
+    """Refuse points if many chords leap far across the shape, past ten nearer points."""
+    long = np.flatnonzero(chords > np.ptp(loop, axis=0).max() / 50)
+    if 4 * len(long) > len(chords):
+        leaps = chords[long] > 1.5 * KDTree(loop).query(loop[long], [11])[0][:, 0]
+        if 4 * leaps.sum() > len(chords):
+            first = long[leaps.argmax()]
+            raise ProblemError(
+                f"Curve.through: the points are not in order along a curve: it would leap from "
+                f"{place(loop[first])} to {place(loop[first + 1])}, and {leaps.sum() - 1} more "
+                "times. List them as they follow each other, not sorted by a coordinate"
+            )
 
 
 def _coordinate(

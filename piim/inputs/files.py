@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from piim.base.errors import ProblemError
+from piim.fields.limits import Box
 from piim.fields.sampled import Sampled
 from piim.geometry.curve import Curve
 from piim.geometry.mask import Mask
@@ -68,8 +69,9 @@ def _problem(entries: dict[str, Any], folder: Path) -> Problem:
             )
     if "domain" not in entries:
         raise ProblemError("domain: is missing; add a line such as domain = [[-1, 1], [-1, 1]]")
+    box = Problem(entries["domain"], parameters=entries.get("parameters"))._data.box
     arguments = {
-        name: entry if name == "parameters" else _resolved(name, entry, folder)
+        name: entry if name == "parameters" else _resolved(name, entry, folder, box)
         for name, entry in entries.items()
     }
     if "solution" not in arguments:
@@ -106,7 +108,7 @@ def _toml(text: str) -> dict[str, Any]:
         ) from None
 
 
-def _resolved(name: str, entry: Any, folder: Path) -> Any:
+def _resolved(name: str, entry: Any, folder: Path, box: Box) -> Any:
     """An entry with each table that stands for a `Sampled`, `Curve` or `Mask` replaced by it."""
     if not isinstance(entry, dict) or name.count(".") > 3:
         return entry
@@ -115,7 +117,7 @@ def _resolved(name: str, entry: Any, folder: Path) -> Any:
         require_keys(name, entry, ["x", "y", *_ARRAYS])
     kind = next((key for key in _ARRAYS if key in entry and name != "bodies"), None)
     if kind is None and not shape:
-        return {key: _resolved(f"{name}.{key}", each, folder) for key, each in entry.items()}
+        return {key: _resolved(f"{name}.{key}", each, folder, box) for key, each in entry.items()}
     if entry.keys() == {"x", "y"}:
         return Curve(entry["x"], entry["y"])
     if kind is None or len(entry) > 1 or (kind != "samples" and not shape):
@@ -127,7 +129,7 @@ def _resolved(name: str, entry: Any, folder: Path) -> Any:
             return _ARRAYS[kind](source)
         if kind == "mask" and Path(source).suffix.lower() in PICTURES:
             return Mask(read_picture(folder / source))
-        return _ARRAYS[kind](read_array(folder / source, kind in ("points", "polygon")))
+        return _ARRAYS[kind](read_array(folder / source, kind in ("points", "polygon"), box))
     except ProblemError as error:
         raise ProblemError(
             f"{name}: {repr(source)[1:-1] if isinstance(source, str) else kind}: {error}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError
+from piim.fields.limits import Box
 from piim.inputs.tabular import parse_table
 
 MAX_TABLE = 2**25  # bytes in a table of numbers
@@ -52,10 +53,10 @@ def require_file(path: Path, limit: int) -> None:
         raise ProblemError(f"has {size} bytes; the limit is {limit}")
 
 
-def read_array(path: Path, points: bool) -> Array:
-    """Points, one to a row, or samples, from a .npy file or a text table."""
+def read_array(path: Path, points: bool, box: Box = ()) -> Array:
+    """Points, one to a row, or samples of a box, from a .npy file or a text table."""
     if path.suffix.lower() != ".npy":
-        return parse_table(read_text(path, MAX_TABLE), points)
+        return parse_table(read_text(path, MAX_TABLE), points, box)
     require_file(path, MAX_NPY)
     try:  # mapped first, so that a header which claims a huge shape allocates nothing
         return np.array(np.lib.format.open_memmap(path, "r"))

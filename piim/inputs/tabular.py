@@ -10,6 +10,9 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError
+from piim.fields.limits import Box
+from piim.geometry.outline import MAX_VERTICES
+from piim.inputs.layout import LAYOUTS, by_coordinates, columns_of, require_matrix
 
 _NUMBER = re.compile(r"[-+]?(([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eEdD][-+]?[0-9]+)?|(?ai:nan|inf))")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -29,8 +32,10 @@ _SEPARATORS = {
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def parse_table(text: str, points: bool) -> Array:
-    """The columns x and y if the table holds `points`, and otherwise all of it."""
+def parse_table(text: str, points: bool, box: Box = ()) -> Array:
+    """The columns x and y if the table holds `points`, and otherwise its samples of the box."""
+    if points and (count := text.count("\n") - text.count("\n\n")) > MAX_VERTICES // 2 + 1000:
+        raise ProblemError(f"has {count} lines; the limit is {MAX_VERTICES // 2} points")
     heads, body = _split(_rows(text))
     line, first = body[0]
     for number, cells in body:
@@ -38,11 +43,15 @@ def parse_table(text: str, points: bool) -> Array:
             raise ProblemError(
                 f"line {number} has {len(cells)} values, but line {line} has {len(first)}"
             )
-    columns = _columns(heads, len(first), points)
+    named = columns_of(heads, len(first), points)
+    columns = named or range(len(first))
     for number, cells in body:
         for column in columns:
             if not _NUMBER.fullmatch(cells[column]):
-                raise ProblemError(f"line {number}: {cells[column][:30]!r} is not a plain number")
+                hint = f"; {LAYOUTS}" * (not (points or named) and number == line)
+                raise ProblemError(
+                    f"line {number}: {cells[column][:30]!r} is not a plain number{hint}"
+                )
     words = [cells[column] for _, cells in body for column in columns]
     commas = [word for word in words if "," in word]
     grouped = ";" not in text and all(map(_GROUPED.fullmatch, commas))
@@ -55,7 +64,8 @@ def parse_table(text: str, points: bool) -> Array:
         raise ProblemError(
             f"line {line} may be data or the columns' numbers; delete it, or put a header above it"
         )
-    return np.array([word.translate(_PLAIN) for word in words], float).reshape(len(body), -1)
+    table = np.array([word.translate(_PLAIN) for word in words], float).reshape(len(body), -1)
+    return table if points else by_coordinates(table, box) if named else require_matrix(table)
 
 
 def _rows(text: str) -> list[Row]:
@@ -113,25 +123,3 @@ def _split(rows: list[Row]) -> tuple[list[list[str]], list[Row]]:
 def _is_index(cells: list[str]) -> bool:
     """Whether the cells are 0, 1, 2, …, as pandas heads columns that have no names."""
     return cells == [str(i) for i in range(len(cells))]
-
-
-def _columns(heads: list[list[str]], width: int, points: bool) -> list[int]:
-    """The columns to read: for points those that a header calls x and y, and otherwise all."""
-    for cells in reversed(heads):
-        names = [re.sub(r"^[#%/\s]+|[\s_/(\[].*", "", cell).lower() for cell in cells]
-        if len(names) != width:  # a comment sign or a unit has a cell of its own
-            names = [name for name in names if name]
-        if len(names) != width:
-            continue
-        if points and names.count("x") == names.count("y") == 1 and "z" not in names:
-            return [names.index("x"), names.index("y")]
-        if not points and (not cells[0] or names[:2] == ["x", "y"]):
-            raise ProblemError(
-                "needs the values alone, a row for each x and a column for each y, with no column "
-                "of labels or coordinates"
-            )
-    if points and width != 2:
-        raise ProblemError(
-            f"has {width} columns; points need two, or a header that names x and y and no z"
-        )
-    return list(range(width))

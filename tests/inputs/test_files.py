@@ -161,7 +161,6 @@ def test_tables_of_points(text):
         ("1,5;2\n1.234;7", True, "thousands separator"),
         ("0,1\n0.5,0.25\n1.5,2", True, "columns' numbers"),
         (",0,1\n0,0.5,0.25\n1,1.5,2", False, "values alone"),
-        ("x,y,f\n0,0,1\n0,1,2", False, "values alone"),
     ],
 )
 def test_doubtful_tables_are_refused(text, points, message):

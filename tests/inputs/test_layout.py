@@ -1,0 +1,95 @@
+"""Tables are read by their coordinates, or refused with the layout that they need."""
+
+import numpy as np
+import pytest
+
+import piim
+from piim.inputs.tabular import parse_table
+
+BOX = (-1, 1), (0, 3)
+X, Y = np.meshgrid(np.linspace(-1, 1, 13), np.linspace(0, 3, 10), indexing="ij")
+F = np.exp(X) + Y * Y
+RANDOM = np.random.default_rng(0)
+
+
+def table(header, *columns):
+    rows = np.column_stack([np.ravel(column) for column in np.broadcast_arrays(*columns)])
+    lines = [",".join(f"{value:.6g}" for value in row) for row in RANDOM.permutation(rows)]
+    return "\n".join([header, *lines])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("x,y,f", X, Y, F),
+        table("f,y,x", F, Y, X),
+        table("x,y,z", X, Y, F),
+        table('"f","Points:0","Points:1","Points:2"', F, X, Y, 0),
+        table("# Y [m],u_x,X [m]", Y, F, X),
+        table(",PosY,PosX,heat", 7, Y, X, F),
+        table("ycoord,f(x y),xcoord", Y, F, X),
+    ],
+    ids=lambda text: text.split("\n")[0],
+)
+def test_samples_with_coordinates(text):
+    np.testing.assert_allclose(parse_table(text, False, BOX), F, rtol=1e-5)
+
+
+def test_a_file_with_three_coordinates_solves_as_its_formula(tmp_path):
+    x, y, z = np.ix_(*(np.linspace(0, 2, m) for m in (3, 5, 9)))
+    (tmp_path / "f.csv").write_text(table("z,f,x,y", z, x + y * y * z, x, y))
+    text = 'domain = [[0, "L"], [0, 2], [0, 2]]\nparameters.L = 2\nsource.samples = "f.csv"'
+    (tmp_path / "p.toml").write_text(text)
+    problems = piim.load(tmp_path / "p.toml"), piim.Problem([(0, 2)] * 3, source="x + y^2 z")
+    np.testing.assert_allclose(*(piim.solve(each, 8).u for each in problems), atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (table("", X, Y, F), "no header names them"),
+        (table("x,y,f", X, Y), "no header names them"),
+        (table("a,b,c,d", F, X, Y, 0), "no header names them"),
+        (table("", *RANDOM.random((3, 200))), "no header names them"),
+        (table("x,f0,f1", X[:, 0], F[:, 0], F[:, 1]), "values alone"),
+        ("x,0,1.5,3\n-1,1,2,3\n1,4,5,6", "values alone"),
+        (table("x,y,f,g", X, Y, F, F), "header such as x,y,f"),
+        (table("x,y,f", X * 12 / 13, Y, F), "x runs from -0.92.* wall to wall, -1 to 1"),
+        (table("x,y,f", X, Y * Y / 3, F), "y runs .* even steps"),
+        (table("x,y,f", X, Y, F).rsplit("\n", 1)[0], "129 rows .* 13 × 10 nodes"),
+        (table("x,y,f", X, Y, F) + "\n1,3,5", "131 rows at 130 places"),
+        (table("x,y,f", X, Y, F) + "\nnan,3,5", "x runs from nan"),
+        (table("x,y,z,f", X, Y, X, F), "3 coordinates"),
+    ],
+    ids=range(13),
+)
+def test_doubtful_samples_are_refused(text, cause):
+    with pytest.raises(piim.ProblemError, match=cause):
+        parse_table(text, False, BOX)
+
+
+def test_a_narrow_matrix_stays_a_matrix():
+    values = np.sin(np.linspace(0, 6, 200))[:, None] + [0, 0.1, 0.3]
+    text = "\n".join(" ".join(map(str, row)) for row in values)
+    np.testing.assert_array_equal(parse_table(text, False, BOX), values)
+
+
+@pytest.mark.parametrize("header", ["pos_y,pos_x", "Points:1,Points:0", "marker y,marker x"])
+def test_points_follow_their_header(header):
+    assert parse_table(f"{header}\n2,1\n4,3", True).tolist() == [[1, 2], [3, 4]]
+
+
+def test_too_many_points_are_refused_unread():
+    with pytest.raises(piim.ProblemError, match="1500000 lines; the limit is 131072 points"):
+        parse_table("0.5,oops\n" * 1_500_000, True)
+
+
+@pytest.mark.parametrize("count", [100, 1000, 10_000])
+def test_points_out_of_order_are_refused(count):
+    s = np.linspace(0, 2 * np.pi, count, endpoint=False) + 0.1
+    points = np.c_[np.cos(s), np.sin(s)]
+    for order in points[:, 0].argsort(), RANDOM.permutation(count):
+        with pytest.raises(piim.ProblemError, match="not in order along a curve"):
+            piim.Curve.through(points[order])
+    eight = piim.Curve.through(np.c_[np.cos(s), np.sin(2 * s)])
+    assert piim.Problem([(-2, 2)] * 2, eight)._data.region_at(0.5, 0.0) == 1
