@@ -114,8 +114,9 @@ def _compare(field: Field, grid: Grid, points: Array, axis: int) -> list[str]:
         at = np.where(wrong, step, 0).argmax()
         raise ProblemError(
             f"{field.name}: is not periodic in {AXES[axis]}: it is {low[0, at]:.9g} at "
-            f"{place(ends[0][:, at])} and {high[0, at]:.9g} at {place(ends[1][:, at])}. Nothing is "
-            "wrapped, so write it in periodic form; samples repeat their first node at the end"
+            f"{place(ends[0][:, at])} and {high[0, at]:.9g} at {place(ends[1][:, at])}. Write it "
+            "in periodic form; samples repeat their first node at the end. Only a bounded formula "
+            "or curve in `bodies` is wrapped, with that body's own formulas"
         )
     if (wrong := kink > 1e-2 * (size + steep) + 1e-13).any():
         return [

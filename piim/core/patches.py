@@ -79,7 +79,7 @@ class Patches:
             starts, ends = cut_edges(grid, plus, block)
             edges.append((starts, ends, np.full(ends.shape[1], k)))
         found = map(np.hstack, zip(*edges, strict=True))
-        points, normal, inner, outer = _exposed_crossings(data, *found)
+        points, normal, inner, outer = _exposed_crossings(data, grid, *found)
 
         # Of the crossings around one node the nearest is enough, or the nearest two that face
         # opposite ways. Twins would cost time, and upset a fit along Γ.
@@ -166,7 +166,9 @@ def _each_form(label: str, fill: Callable[..., None], data: Data, inner: Array) 
     each(label, stacked, _runs(forms[inner - 1]))
 
 
-def _exposed_crossings(data: Data, minus: Array, plus: Array, inner: Array) -> tuple[Array, ...]:
+def _exposed_crossings(
+    data: Data, grid: Grid, minus: Array, plus: Array, inner: Array
+) -> tuple[Array, ...]:
     """The crossings that no later body covers: points, normals, inner and outer regions."""
     points, normal = np.empty((2, *minus.shape))
 
@@ -174,7 +176,8 @@ def _exposed_crossings(data: Data, minus: Array, plus: Array, inner: Array) -> t
         points[:, some], normal[:, some] = surface.crossings(minus[:, some], plus[:, some])
 
     _each_form("crossings", fill, data, inner)
-    singular = np.isnan(normal[0])
+    # At the end of a periodic axis the sides are copies, and a check will say if ψ's differ.
+    singular = np.isnan(normal[0]) & (np.maximum(minus, plus) < grid.high)[grid.periodic].all(0)
     if (flat := singular & (np.bincount(inner, singular - 0.5) > 0)[inner]).any():  # most of a body
         raise ProblemError(
             f"{data.bodies[inner[flat.argmax()] - 1].surface.name}: ψ gives Γ no normal at "

@@ -24,6 +24,8 @@ class Function:
     It must pickle. Instances that compare equal are taken for the same function.
     """
 
+    of_box = False  # whether it is a function of the coordinates that is known only in the box
+
     def __call__(self, context: Any, *args: Any) -> Any:
         """The value for arrays that broadcast, or for series. `context` is a `field.Context`."""
         raise NotImplementedError
@@ -150,8 +152,12 @@ def _fold(root: Expr, visit: Callable[[Expr, list[Expr]], Any]) -> Expr:
     return done[id(root)]
 
 
-def substitute(root: Expr, values: Mapping[str, Expr]) -> Expr:
+def substitute(root: Expr, values: Mapping[str, Expr], in_box: bool = True) -> Expr:
+    """Symbols replaced by graphs. Unless these stay `in_box`, functions `of_box` keep theirs."""
+
     def visit(node: Expr, args: list[Expr]) -> Expr:
+        if not in_box and isinstance(node.op, Function) and node.op.of_box:
+            return node
         return apply(node.op, *args) if args else values.get(node.op, node)
 
     return _fold(root, visit)

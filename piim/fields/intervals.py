@@ -80,11 +80,11 @@ def enclosure(field: Field, low: Iterable[Any], high: Iterable[Any]) -> Interval
     return field(*map(Interval, low, high))
 
 
-def negative_bounds(field: Field, box: Array) -> Array:
+def negative_bounds(field: Field, box: Array, enough: float = 0.25) -> Array:
     """(2, d): a box outside which a field is positive and finite, within the given box (2, d).
 
-    The box is cut into cells, and shrinks to those that are not ruled out, until it hardly changes.
-    An end that stays at the wall is infinite, and so are all ends if no cell is left.
+    The box is cut into cells, and shrinks to those that are not ruled out, until each side keeps
+    `enough` of its length. An end that stays at the wall is infinite; all are if no cell is left.
     """
     found, count = box, 48 if box.shape[1] == 2 else 20
     cuts = np.arange(count + 1) / count
@@ -98,6 +98,6 @@ def negative_bounds(field: Field, box: Array) -> Array:
             break
         ends = np.array([cells.min(axis=1), cells.max(axis=1) + 1])
         found = edges[np.arange(len(edges)), ends]
-        if (ends[1] - ends[0] > count / 4).all():
+        if (ends[1] - ends[0] > enough * count).all():
             break
     return np.where(found == box, [[-np.inf], [np.inf]], found)

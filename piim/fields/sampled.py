@@ -156,6 +156,7 @@ class _Derivative(Function):
 
     source: Sampled | _Opaque
     orders: tuple[int, ...]
+    of_box = True
 
     def __call__(self, context: Context, *args: Any) -> Any:
         degrees = [arg.degree for arg in args if isinstance(arg, Taylor)]

@@ -89,15 +89,28 @@ class Parametric(LevelSet):
     def plus(self, *coordinates: Array) -> Array:
         return self.outline.distance(*coordinates[:2], reach=self.outline.round_off) >= 0
 
-    @np.errstate(all="ignore")
+    def gradient(self, points: Array) -> Array:
+        return self._normal(self.outline.foot(*points[:2]))
+
+    def roots(self, minus: Array, plus: Array) -> Array:
+        return self._cut(minus, plus)[0]
+
     def crossings(self, minus: Array, plus: Array) -> tuple[Array, Array]:
+        t, s = self._cut(minus, plus)
+        return minus + t * (plus - minus), self._normal(s)
+
+    def _cut(self, minus: Array, plus: Array) -> tuple[Array, Array]:
+        """How far along each segment the curve lies, and its parameter there."""
         t, s = self.outline.intersections(minus[:2], plus[:2])
         if (grazing := np.isnan(t)).any():  # these cut the curve, but no side of its polygon
-            t[grazing] = self.roots(minus[:, grazing], plus[:, grazing])
+            t[grazing] = super().roots(minus[:, grazing], plus[:, grazing])
             s[grazing] = self.outline.foot(*(minus + t * (plus - minus))[:2, grazing])
-        normal = np.zeros(minus.shape)
-        normal[:2] = self.outline.normal(s)
-        return minus + t * (plus - minus), normal + 0 * normal[0]  # NaN in all rows or none
+        return t, s
+
+    @np.errstate(all="ignore")
+    def _normal(self, s: Array) -> Array:
+        nx, ny = self.outline.normal(s)
+        return np.array([nx, ny, 0 * nx][: len(self.slope)])  # NaN in all rows or none
 
     def graph(self, base: Array, tangents: Array, normal: Array, degree: int) -> Array:
         # In the plane's frame the curve is (a(δ), r(δ)) near the foot. Solve a(δ) = t × a tangent.

@@ -17,6 +17,7 @@ from piim.fields.expression import (
 )
 from piim.fields.field import Context, Field, Pair
 from piim.geometry.curve import Curve
+from piim.geometry.periodic import wrap_bodies
 from piim.inputs import bodies, box
 from piim.inputs.builder import Builder
 from piim.inputs.scope import (
@@ -39,6 +40,7 @@ class Recipe:
     constants: Constants
     bounds: tuple[Pair, ...]
     powers: list[Field]
+    written: Data  # before bodies are wrapped around periodic axes
     data: Data
 
     def with_numbers(self, numbers: Mapping[str, float]) -> Recipe:
@@ -46,10 +48,12 @@ class Recipe:
         values = evaluate(constants)
         check_powers(self.powers, values)
         ends = box.ends(self.bounds, values)
-        data = self.data.bind(box=ends, parameters=values)
+        data = self.written.bind(box=ends, parameters=values)
         _require_signs(data)
         arguments = {**self.arguments, "parameters": {**self.arguments["parameters"], **numbers}}
-        return Recipe(arguments, constants, self.bounds, self.powers, data)
+        return Recipe(
+            arguments, constants, self.bounds, self.powers, data, _wrapped(data, arguments)
+        )
 
 
 def build(arguments: Mapping[str, Any]) -> Recipe:
@@ -65,7 +69,11 @@ def build(arguments: Mapping[str, Any]) -> Recipe:
     data = Builder(scope, context, given).data()
     _require_signs(data)
     check_powers(scope.powers, values)
-    return Recipe(given, scope.constants, bounds, scope.powers, data)
+    return Recipe(given, scope.constants, bounds, scope.powers, data, _wrapped(data, given))
+
+
+def _wrapped(data: Data, arguments: Mapping[str, Any]) -> Data:
+    return wrap_bodies(data) if arguments["interface"] is None else data
 
 
 def _traced(name: str, item: Any, context: Context, depth: int = 0) -> Any:

@@ -1,0 +1,114 @@
+"""On a periodic axis, what sticks out of the box comes back in on the other side.
+
+A point is moved by whole periods to the copy of the body that was written. The surface and the
+body's own fields are read there.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError, place
+from piim.core.data import Body, Data
+from piim.fields.expression import AXES, COORDINATES, substitute
+from piim.fields.field import Field
+from piim.fields.intervals import negative_bounds
+from piim.geometry.levelset import LevelSet, level_set
+
+TRIALS = 2**14  # points at which a body that is longer than the period is compared with its copies
+
+
+@dataclass(frozen=True)
+class Wrapped(LevelSet):
+    """All periodic copies of a surface."""
+
+    original: LevelSet
+    moves: tuple[Field, ...]  # the coordinates of a point, once it has been moved
+
+    @property
+    def bounds(self) -> Array:
+        stays = [move.expression is x for move, x in zip(self.moves, COORDINATES, strict=False)]
+        return np.where(stays, self.original.bounds, [[-np.inf], [np.inf]])
+
+    def read(self, field: Field) -> Field:
+        """A field as a function of the point before it is moved."""
+        moved = {axis: move.expression for axis, move in zip(AXES, self.moves, strict=False)}
+        return Field(field.name, substitute(field.expression, moved, in_box=False), field.context)
+
+    def bind(self, **context: Any) -> Wrapped:
+        original, moves = self.original.bind(**context), (m.bind(**context) for m in self.moves)
+        level, *slope = map(self.read, (original.level, *original.slope))
+        return Wrapped(level, tuple(slope), original, tuple(moves))
+
+    def _moved(self, points: Array) -> Array:
+        return np.array([move(*points) for move in self.moves])
+
+    def plus(self, *coordinates: Array) -> Array:
+        return self.original.plus(*(move(*coordinates) for move in self.moves))
+
+    def gradient(self, points: Array) -> Array:
+        return self.original.gradient(self._moved(points))
+
+    def roots(self, minus: Array, plus: Array) -> Array:
+        start = self._moved(minus)
+        return self.original.roots(start, plus + (start - minus))
+
+    def graph(self, base: Array, tangents: Array, normal: Array, degree: int) -> Array:
+        return self.original.graph(self._moved(base), tangents, normal, degree)
+
+
+def wrap_bodies(data: Data) -> Data:
+    """The same data, with each body wrapped that needs it. The problem's own fields stay."""
+    box, common = np.transpose(data.box), data.background
+    periods = (box[1] - box[0]) * [low == "periodic" for low, _ in data.kinds]
+    inherited = {f.name for f in (*vars(common).values(), *common.walls) if isinstance(f, Field)}
+
+    def wrap(body: Body) -> Body:
+        if not (moves := _moves(surface := level_set(body), box, periods)):
+            return body
+        wrapped = Wrapped(surface.level, surface.slope, surface, moves).bind()
+        on: Any = {k: wrapped.read(getattr(body, k)) for k in ("jump", "flux", "datum")}
+        body = body.map(lambda field: field if field.name in inherited else wrapped.read(field))
+        return replace(body, surface=wrapped, **on)
+
+    return replace(data, bodies=tuple(map(wrap, data.bodies))) if periods.any() else data
+
+
+def _moves(surface: LevelSet, box: Array, periods: Array) -> tuple[Field, ...]:
+    """A point's coordinates in the written copy, or nothing if no axis needs wrapping."""
+    level, wider = surface.level, box + periods * [[-1], [1]]
+    for enough in 0.25, 0.9:  # close bounds cost more, and most bodies are far from the walls
+        span = negative_bounds(level, wider, enough) if level.elementary else surface.bounds
+        sticks_out = np.isfinite(span).all(axis=0) & ((span[0] < box[0]) | (span[1] > box[1]))
+        if not (steps := periods * sticks_out).any():
+            return ()
+    low, high = np.where(np.isfinite(span), span, box)
+    spread = np.random.default_rng(0).random((len(low), TRIALS))
+    trials = low[:, None] + (high - low)[:, None] * spread
+    for axis in np.flatnonzero((steps > 0) & (high - low >= steps)):
+        ends = np.array([trials, trials])  # astride the two walls
+        ends[:, axis] = box[:, axis, None] + 2e-3 * steps[axis] * (spread[axis] - 0.5)
+        steps[axis] *= (surface.plus(*ends[0]) != surface.plus(*ends[1])).any()  # or periodic as is
+
+    # Take the copy with the nearest centre. Where bounds overlap, take the one with the least ψ.
+    lines = zip(COORDINATES, steps, (low + high) / 2, strict=False)
+    best = nearest = [x - p * np.floor((x - c) / p + 0.5) if p else x for x, p, c in lines]
+    inside = trials[:, ~surface.plus(*trials)]
+    least: Any = np.inf
+    counts = [int(size // p) if p else 0 for size, p in zip(high - low, steps, strict=True)]
+    for shift in steps * list(product(*(range(-n, n + 1) for n in counts))):
+        if shift.any() and (both := ~surface.plus(*inside + shift[:, None])).any():
+            raise ProblemError(
+                f"{surface.name}: the body overlaps its own periodic image at "
+                f"{place(inside[:, both.argmax()])}. Make it smaller, or write ψ in periodic form"
+            )
+        other = [x + step for x, step in zip(nearest, shift, strict=True)]
+        psi = substitute(level.expression, dict(zip(AXES, other, strict=False)))
+        lower, least = psi < least, np.minimum(psi, least)
+        best = [b if a is b else np.where(lower, a, b) for a, b in zip(other, best, strict=True)]
+    return tuple(Field(surface.name, x, level.context) for x in best) if steps.any() else ()
