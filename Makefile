@@ -13,7 +13,7 @@ reproduce: .venv/has-notebooks
 	$(BIN)/piim reproduce
 
 # JUPYTER_PATH puts this environment's kernel ahead of any that the user has installed.
-test: .venv/has-notebooks .venv/has-test book
+test: .venv/has-notebooks .venv/has-dask .venv/has-test book
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

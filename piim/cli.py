@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from piim.base.errors import AccuracyWarning, ProblemError
+from piim.distributed.solve import solve_distributed
 from piim.inputs.files import load, named_files
 from piim.outputs import export
 from piim.solving.solution import Solution
 from piim.solving.solve import solve
 
 PICTURES = ".png", ".pdf", ".svg"
+OUTPUTS = *export.WRITERS, ".zarr"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,7 +38,8 @@ def _parser() -> _Parser:
     size.add_argument(
         "--tol", type=float, metavar="T", help="refine until the max error is below T max|u|"
     )
-    one.add_argument("-o", "--out", help="save the solution as " + ", ".join(export.WRITERS))
+    one.add_argument("-o", "--out", help="save the solution as " + ", ".join(OUTPUTS))
+    one.add_argument("--scheduler", metavar="ADDRESS", help="Dask's, for a .zarr (default: local)")
     one.add_argument("--plot", metavar="PNG", help="save a picture as " + ", ".join(PICTURES))
     one.add_argument("--equipotentials", action="store_true", help="add them to the picture")
     one.add_argument("--field-lines", action="store_true", help="add them to the picture")
@@ -88,7 +91,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         options = _parser().parse_args(words)
         return options.run(options, {name: value.strip() for name, value in options.parameter})
-    except ProblemError as error:
+    except (ProblemError, ModuleNotFoundError) as error:
         return _fail(error, 2)
     except MemoryError:
         return _fail("out of memory; choose a smaller grid", 1)
@@ -102,7 +105,12 @@ def _fail(message: object, status: int) -> int:
 
 
 def _solve(options: argparse.Namespace, parameters: dict[str, str]) -> int:
-    out = None if options.out is None else export.destination(options.out, export.WRITERS)
+    distributed = Path(options.out or "").suffix.lower() == ".zarr"
+    if options.scheduler is not None and not distributed:
+        raise ProblemError("--scheduler: needs a store to write to, as in -o u.zarr")
+    if distributed and (options.n is None or options.plot is not None):
+        raise ProblemError("--tol, --plot: neither goes with a .zarr store, which needs -n")
+    out = None if options.out is None or distributed else export.destination(options.out, OUTPUTS)
     picture = None if options.plot is None else export.destination(options.plot, PICTURES)
     with warnings.catch_warnings():
         warnings.simplefilter("default", AccuracyWarning)
@@ -112,6 +120,10 @@ def _solve(options: argparse.Namespace, parameters: dict[str, str]) -> int:
             if path and path.exists() and any(map(path.samefile, named_files(Path(options.file)))):
                 raise ProblemError(f"{path}: is an input of the problem; choose another name")
         start = time.perf_counter()
+        if distributed:
+            solve_distributed(problem, options.n, options.out, client=options.scheduler)
+            print(f"{'time':16}{time.perf_counter() - start:.3f} s\n{'saved':16}{options.out}")
+            return 0
         solution = solve(problem, options.n, tol=options.tol)
         for label, text in _summary(solution, time.perf_counter() - start).items():
             print(f"{label:16}{text}")

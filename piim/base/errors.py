@@ -4,6 +4,7 @@ import difflib
 import sys
 import warnings
 from collections.abc import Iterable
+from importlib.util import find_spec
 from types import FrameType
 
 REFINE = "Raise n, or pass tol"
@@ -27,6 +28,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     names = sorted(known)
     nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     return f"did you mean {nearest[0]!r}?" if nearest else "known are " + ", ".join(names)
+
+
+def require_dask(*modules: str) -> None:
+    for name in (name for name in modules if not find_spec(name)):
+        raise ModuleNotFoundError(f"{name} is missing; pip install 'piim[dask]' adds it", name=name)
 
 
 def warn(doubts: Iterable[str]) -> None:

@@ -37,15 +37,18 @@ def working(workers: Any, nodes: int) -> Iterator[None]:
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     count = min(int(workers or cores), cores) if nodes >= THREADED else 1
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     _keep_freed_memory()
     with ExitStack() as stack:
         stack.callback(_threads.reset, _threads.set(count))
-        stack.callback(_visible.reset, _visible.set(watched and nodes >= LONG))
+        stack.callback(_visible.reset, _visible.set(watched() and nodes >= LONG))
         stack.callback(np.setbufsize, np.setbufsize(BUFFER))
         stack.enter_context(scipy.fft.set_workers(count))
         stack.enter_context(_serial_blas())
         yield
+
+
+def watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def threads() -> int:

@@ -5,6 +5,7 @@ The search closes in on the bottom of each dip, and watches for a change of sign
 """
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
 
@@ -13,17 +14,24 @@ import numpy as np
 from piim.base.arrays import Array
 from piim.base.errors import REFINE, place
 from piim.base.work import each
-from piim.core.grid import Block, Grid, tiles
+from piim.core.grid import Block, Grid, overlap, tiles
 from piim.fields.field import Field
 from piim.geometry.levelset import LevelSet
 
 MOST = 1024  # dips that are searched, the lowest first
 
 
-def doubts(surface: LevelSet, grid: Grid) -> list[str]:
-    """What there is to say of hidden parts. A ψ that is not finite at a node is refused."""
-    name, block = surface.name, grid.around(surface.bounds)
-    found = each("dips", partial(_survey, surface, grid), tiles(block))
+def survey(surface: LevelSet, grid: Grid, block: Block) -> list[tuple[Array, Array]]:
+    """The dips in a block, by tile. A ψ that is not finite at a node is refused."""
+    block = overlap(block, grid.around(surface.bounds))
+    if any(part.start >= part.stop for part in block):
+        return []
+    return each("dips", partial(_survey, surface, grid), tiles(block))
+
+
+def doubts(surface: LevelSet, grid: Grid, found: Sequence[tuple[Array, Array]] = ()) -> list[str]:
+    """What there is to say of hidden parts, from the `survey` of the grid, if that is at hand."""
+    name, found = surface.name, found or survey(surface, grid, grid.whole)
     index, ranges = map(np.hstack, zip(*found, strict=True))
     if index.size:
         around = np.array(list(product((-1, 0, 1), repeat=grid.dimension))).T[:, :, None]

@@ -162,6 +162,11 @@ def ranges(block: Block, halo: int = 0) -> list[Array]:
     return [np.arange(part.start - halo, part.stop + halo) for part in block]
 
 
+def overlap(one: Block, other: Block) -> Block:
+    pairs = zip(one, other, strict=True)
+    return tuple(slice(max(p.start, q.start), min(p.stop, q.stop)) for p, q in pairs)
+
+
 def tiles(block: Block) -> list[Block]:
     """A block cut into pieces of at most about TILE nodes, long in the axis that runs fastest."""
     stretch = [1] * (len(block) - 1) + [4]

@@ -14,7 +14,7 @@ from piim.base.arrays import Array
 from piim.base.work import blocks, each
 from piim.core import stencil
 from piim.core.data import Data
-from piim.core.grid import HALO, Block, Grid, ranges, tiles
+from piim.core.grid import HALO, Block, Grid, overlap, ranges, tiles
 from piim.fields.field import Derived, Field
 from piim.fields.polynomials import expand, monomials
 
@@ -30,10 +30,8 @@ def fill(data: Data, grid: Grid, region: Array, b: Array) -> list[Roughness]:
         if own.source.zero:
             continue
         block = grid.around(data.bodies[k - 1].surface.bounds) if k else grid.whole
-        ends = zip(block, grid.unknown, strict=True)
-        block = tuple(slice(max(p.start, q.start), min(p.stop, q.stop)) for p, q in ends)
         source = _Source(own.source, own.beta, grid, region, k, [])
-        size = max(each("sources", partial(source.fill, b), tiles(block)))
+        size = max(each("sources", partial(source.fill, b), tiles(overlap(block, grid.unknown))))
         sixth, point = max(source.rough, key=lambda seen: seen[0], default=(0, grid.low))
         rough.append((k, size, sixth, point))
     return rough
@@ -49,7 +47,7 @@ class _Source:
     rough: list[tuple[float, Array]]  # the largest sixth differences of f that were seen, and where
 
     def fill(self, b: Array, tile: Block) -> float:
-        """Set b at this side's nodes of a tile, and return max |f| over those that it read."""
+        """Set b at this side's nodes of a tile, and return max |f| over them or their halo."""
         own = self.region[tile] == self.side
         if not own.any():
             return 0
@@ -60,15 +58,23 @@ class _Source:
             smooth = stencil.apply(stencil.smoother(self.grid.dimension), f)
             f = f[(slice(HALO, -HALO),) * f.ndim]
         size = np.max(abs(f), where=own if np.ndim(f) else True, initial=0)
-        if not self.field.analytic:  # the halo counts, or a kink there would pass for a pole
-            size = np.max(abs(read), where=np.isfinite(read), initial=0)
         # R is an average, so it cannot exceed f by much unless it read a NaN or a pole.
         if np.ndim(f) and not abs(smooth).max(where=own, initial=0) <= 1.5 * size < np.inf:
             self.field.require_finite(f, self.grid.mesh(block), own)
+            # Large values in the halo are no pole, so that a tile's edges do not change b.
+            size = np.max(abs(read), where=self._own(block, 1) & np.isfinite(read), initial=size)
             singular = np.nonzero(own & ~(abs(smooth) <= 1.5 * size))
             smooth[singular] = self._by_series(self._points(block, singular))
         np.multiply(smooth, -1 / self.beta, out=b[block], where=own)
         return float(size)
+
+    def _own(self, block: Block, inset: int) -> Array:
+        """This side's nodes of a block and its halo, `inset` nodes or more within the box."""
+        index = ranges(block, HALO)
+        own = self.region[np.ix_(*self.grid.fold(index))] == self.side
+        for i, n in zip(np.ix_(*index), self.grid.cells, strict=True):
+            own &= (i >= inset) & (i <= n - inset)
+        return own
 
     def _values(self, block: Block) -> Array:
         """f on a block and its halo, or as one number if it is constant."""
@@ -77,12 +83,8 @@ class _Source:
             f = self.field(*mesh)
             constant = np.ndim(f) == 0 and np.isfinite(f)
             return f if constant else np.broadcast_to(f, np.broadcast(*mesh).shape)
-        index = ranges(block, HALO)
-        usable = self.region[np.ix_(*grid.fold(index))] == self.side
-        for i, n in zip(np.ix_(*index), grid.cells, strict=True):
-            usable &= (i >= 0) & (i <= n)
         inside = (x.clip(*ends) for x, ends in zip(mesh, grid.box, strict=True))
-        f = np.where(usable, self.field(*inside), np.nan)
+        f = np.where(self._own(block, 0), self.field(*inside), np.nan)
         if isinstance(self.field, Derived):  # it may be all round-off, as for a harmonic u
             return f
         # A field with branches or samples may jump where Γ is not.

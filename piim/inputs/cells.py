@@ -15,8 +15,11 @@ from piim.core.data import Data
 from piim.core.grid import Grid
 
 
-def grid_for(data: Data, n: Any) -> Grid:
-    """The grid with n cells along x and cells near square, or with one count for each axis."""
+def grid_for(data: Data, n: Any, local: bool = True) -> Grid:
+    """The grid with n cells along x and cells near square, or with one count for each axis.
+
+    A `local` one must fit this machine.
+    """
     counts = list(n) if isinstance(n, Sequence) or np.ndim(n) else [n]
     if len(counts) != (len(data.box) if counts != [n] else 1) or not all(
         isinstance(count, Integral) and 2 <= int(count) < 2**31 for count in counts
@@ -31,7 +34,7 @@ def grid_for(data: Data, n: Any) -> Grid:
         below = math.floor(ideal)
         counts.append(max(2, below + (ideal * ideal > below * (below + 1))))
     grid = Grid(data.box, tuple(map(int, counts)), data.kinds)
-    if footprint(data, grid) > memory():
+    if local and footprint(data, grid) > memory():
         raise ProblemError(
             f"n: a grid of {grid} cells needs about {footprint(data, grid) / 1e9:.3g} GB, "
             f"and this machine has {memory() / 1e9:.3g} GB"

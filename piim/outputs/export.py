@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from piim.base.arrays import Array
-from piim.base.errors import ProblemError
+from piim.base.errors import ProblemError, require_dask
 from piim.fields.expression import AXES
 
 Axes = Sequence[Array]
@@ -31,7 +31,14 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield temporary
         if target.exists():
             shutil.copymode(target, temporary)
-        temporary.replace(target)
+        aside = temporary.is_dir() and target.exists()  # one folder cannot be renamed over another
+        try:
+            if aside:
+                target.replace(Path(folder, "old"))
+            temporary.replace(target)
+        finally:
+            if aside and not target.exists():
+                Path(folder, "old").replace(target)
 
 
 def destination(path: Any, suffixes: Collection[str]) -> Path:
@@ -62,6 +69,14 @@ def save(path: str | os.PathLike[str], axes: Axes, arrays: Arrays) -> None:
     file = destination(path, WRITERS)
     with refusing(file), atomic(file) as temporary:
         WRITERS[temporary.suffix](temporary, axes, arrays)
+
+
+def dataset(axes: Axes, arrays: Arrays) -> Any:
+    require_dask("xarray")
+    from xarray import Dataset
+
+    named = dict(zip(AXES, axes, strict=False))
+    return Dataset({name: (list(named), values) for name, values in arrays.items()}, named)
 
 
 def _npz(path: Path, axes: Axes, arrays: Arrays) -> None:

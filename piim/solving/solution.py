@@ -130,6 +130,10 @@ class Solution:
         """Write a `.npz`, `.csv` or `.vti` file."""
         export.save(path, self.axes, {"u": self.u, "plus": self.plus, "region": self.region})
 
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` with `u` and `region` on the coordinates x, y and z."""
+        return export.dataset(self.axes, {"u": self.u, "region": self.region})
+
     def __repr__(self) -> str:
         facts = [f"{self._grid} cells", "u from {:.6g} to {:.6g}".format(*self._range())]
         if self.error_estimate is not None:

@@ -1,0 +1,141 @@
+"""The fast solve as a Dask graph, with a rechunk between each two of its stages.
+
+    slabs    build b, and transform it within the layers
+    columns  transform across the layers, divide by L's eigenvalues, and transform back
+    slabs    transform back within the layers, and write u
+
+The values on the walls travel with the array, untouched.
+"""
+
+import re
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+from itertools import chain, product
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import zarr
+from dask.delayed import delayed
+from distributed import Client, KilledWorker, as_completed
+from tqdm import tqdm
+
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError
+from piim.base.work import watched, working
+from piim.checks import consistency, hidden, resolution
+from piim.core import poisson, stencil
+from piim.core.data import Data
+from piim.core.grid import Block, Grid, overlap
+from piim.distributed.slab import Report, assemble
+from piim.geometry.levelset import level_set
+
+
+@dataclass(frozen=True)
+class Graph:
+    data: Data
+    grid: Grid
+    axis: int  # across the layers
+    chunks: tuple[tuple[int, ...], ...]  # the slabs, in Dask's notation
+    store: Path
+    sizes: tuple[float, float] = (0, 0)  # over all slabs, once known; see `Jumps.truncated`
+
+    def run(self, client: Client) -> list[str]:
+        """Fill the store's arrays, and return the doubts."""
+        with working(1, 0):
+            periodic = consistency.periodic(self._data(), self.grid)
+        results = _compute(client, self._tasks())
+        reports, peaks = results[: len(results) // 2], np.array(results[len(results) // 2 :])
+        if not np.isfinite(peaks).all():
+            raise ProblemError("problem: u is too large for floating point; choose other units")
+        sizes = tuple(np.max([report.sizes for report in reports], axis=0))
+        if any(
+            r.truncated and np.less(np.maximum(r.sizes, self.sizes), sizes).any() for r in reports
+        ):
+            return replace(self, sizes=sizes).run(
+                client
+            )  # those series were judged too small a scale
+        return periodic + self._doubts(reports, peaks)
+
+    def _tasks(self) -> list[Any]:
+        """The tasks that give the slabs' reports, and then those that write the slabs."""
+        blocks = da.core.slices_from_chunks(self.chunks)
+        parts, regions, reports = zip(*map(delayed(self._forward, nout=3), blocks), strict=True)
+        shapes = product(*self.chunks)
+        b = da.concatenate([da.from_delayed(p, next(shapes), float) for p in parts], self.axis)
+        split = max(self._within, key=b.shape.__getitem__)
+        b = b.rechunk({self.axis: -1, split: -(-b.shape[split] // len(blocks))}, method="p2p")
+        b = b.map_blocks(self._divide, meta=b._meta).rechunk(self.chunks, method="p2p")
+        parts = b.to_delayed(optimize_graph=False).ravel()
+        return [*reports, *map(delayed(self._backward), parts, regions, blocks)]
+
+    @property
+    def _within(self) -> list[int]:
+        return [axis for axis in range(self.grid.dimension) if axis != self.axis]
+
+    def _data(self) -> Data:
+        return self.data.on_grid(float(self.grid.spacing.min()))
+
+    def _forward(self, block: Block) -> tuple[Array, Array, Report]:
+        with working(1, 0):
+            b, region, report = assemble(self._data(), self.grid, block, self.sizes)
+        poisson.transform(self.grid, b[_inside(self.grid.unknown, block)], self._within)
+        return b, region, report
+
+    def _divide(self, b: Array, block_info: Any) -> Array:
+        grid, block = self.grid, tuple(slice(*ends) for ends in block_info[0]["array-location"])
+        b, modes = b.copy(), _inside(block, grid.unknown)  # a task may not change its input
+        unknown = b[_inside(grid.unknown, block)]
+        s = np.ix_(*(each[part] for each, part in zip(poisson.spectra(grid), modes, strict=True)))
+        level, slope = (
+            stencil.symbol(part, [s[axis] for axis in self._within])
+            for part in stencil.split(stencil.laplacian(grid.spacing), self.axis)
+        )
+        if unknown.size:
+            poisson.transform(grid, unknown, [self.axis])
+            unknown /= s[self.axis] * slope + level
+            poisson.transform(grid, unknown, [self.axis], inverse=True)
+        return b
+
+    def _backward(self, b: Array, region: Array, block: Block) -> float:
+        """Write a slab, and return its max |u|."""
+        u = b.copy()
+        poisson.transform(
+            self.grid, u[_inside(self.grid.unknown, block)], self._within, inverse=True
+        )
+        self.grid.repeat_ends(u)
+        for name, values in ("u", u), ("region", region):
+            array = zarr.open_array(self.store / name, mode="r+")
+            array.with_config({"write_empty_chunks": True})[block] = values
+        return max(u.max(), -u.min())
+
+    def _doubts(self, reports: list[Report], peaks: Array) -> list[str]:
+        data, doubts = self._data(), []
+        for body, *surveys in zip(data.bodies, *(r.surveys for r in reports), strict=True):
+            doubts += hidden.doubts(level_set(body), self.grid, list(chain(*surveys)))
+        # Slabs that see the same fault word it alike up to the first number after the name.
+        own = [doubt for report in reports for doubt in report.doubts]
+        doubts += {re.sub(r"(: [^-(\d]*).*", r"\1", doubt): doubt for doubt in own}.values()
+        doubts += resolution.sources(data, [each for r in reports for each in r.rough])
+        return doubts or resolution.steps([s for r in reports for s in r.steps], self.grid, peaks)
+
+
+def _inside(part: Block, block: Block) -> Block:
+    """Where one block lies in an array that holds another."""
+    pairs = zip(overlap(part, block), block, strict=True)
+    return tuple(slice(p.start - q.start, p.stop - q.start) for p, q in pairs)
+
+
+def _compute(client: Client, tasks: list[Any]) -> list[Any]:
+    """The tasks' results. The first failure is raised, and ends the other tasks."""
+    futures = client.compute(tasks, optimize_graph=False)
+    try:
+        done = as_completed(futures, loop=client.loop)
+        bar = tqdm(done, "piim: slabs", len(futures), leave=False, disable=not watched())
+        results = {future: future.result() for future in bar}
+    except (KilledWorker, CancelledError) as error:
+        raise ConnectionError(f"the cluster gave up: {error}") from None
+    finally:
+        client.cancel(futures)
+    return [results[future] for future in futures]
