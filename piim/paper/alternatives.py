@@ -1,4 +1,4 @@
-"""Other base points, which the replication report tries and `solve` does not offer."""
+"""Choices that the replication report tries, and that `solve` does not offer."""
 
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from piim.base.arrays import Array
 from piim.core.grid import Grid
 from piim.paper.geometry import closest
+from piim.paper.scheme import splits
 from piim.paper.setting import Setting
 
 
@@ -18,18 +19,31 @@ def nearest_crossing(
     if cells:
         grid = replace(grid, cells=(cells, cells))
         plus = data.plus(*grid.mesh())
-    known = data.crossings(grid, plus)
-    leaning = centres - 1e-9 * grid.h * np.array([[1], [1 / 3]])  # to settle ties
-    return known[:, KDTree(known.T).query(leaning.T)[1]]
+    crossings = data.crossings(grid, plus)
+    shifted = centres - 1e-9 * grid.h * np.array([[1], [1 / 3]])  # to settle ties
+    return crossings[:, KDTree(crossings.T).query(shifted.T)[1]]
 
 
 def radial(data: Setting, grid: Grid, plus: Array, centres: Array) -> Array:
     """The point of Γ on the ray from the origin, if within three cells, or else the closest."""
     reach = 3 * grid.h / np.maximum(np.hypot(*centres), 3 * grid.h)
     inner, outer = centres * (1 - reach), centres * (1 + reach)
-    falling = data.plus(*inner)
-    cut = falling != data.plus(*outer)
-    start, end = np.where(falling, outer, inner)[:, cut], np.where(falling, inner, outer)[:, cut]
+    inward = data.plus(*inner)  # whether Ω⁺ lies towards the origin
+    cut = inward != data.plus(*outer)
+    start, end = np.where(inward, outer, inner)[:, cut], np.where(inward, inner, outer)[:, cut]
     base = closest(data, grid, plus, centres)
     base[:, cut] = start + data.roots(start, end) * (end - start)
     return base
+
+
+def vertical_at_origin(data: Setting, grid: Grid, plus: Array, centres: Array) -> Array:
+    """The closest point, but (0, −1) for a centre at the origin: for Examples 2 and 6 alone."""
+    base = closest(data, grid, plus, centres)
+    base[:, np.hypot(*centres) < grid.h / 2] = [[0], [-1]]
+    return base
+
+
+def lone_edge_node(plus: Array) -> Array:
+    """Whether the only node of Ω⁻ in each interior point's stencil is the middle of an edge."""
+    sides = splits(plus)
+    return ((sides.sum(axis=0) == 8) & ~sides[1::2].all(axis=0)).reshape(plus[1:-1, 1:-1].shape)

@@ -6,61 +6,121 @@ difference_l2 = ‖u_h − u_{h/2}‖₂/‖u_{h/2}‖₂     difference_max = �
 
 from collections.abc import Callable, Iterable
 from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from piim.base.arrays import Array
+from piim.core.grid import Grid
 from piim.inputs.problem import Problem
+from piim.paper.alternatives import lone_edge_node, vertical_at_origin
 from piim.paper.catalogue import example
-from piim.paper.scheme import solve
+from piim.paper.geometry import BasePointRule, closest, vertical
+from piim.paper.scheme import right_hand_side
 from piim.paper.setting import Setting, solve_scheme
 from piim.paper.weights import C
-from piim.solving.convergence import differences
 from piim.solving.solution import Solution
 
 Solver = Callable[[int], Solution]  # of the number of cells
+Measurements = dict[int, dict[str, float]]  # [J][quantity]
 
 TABLES = {1: [1], 2: [2], 3: [3], 4: [4], 5: [5, 6], 6: [7, 8], 7: [9, 10], 8: [11, 12]}
 
-# Where the tables depart from the closest point and the printed data, and the note that says so.
-VERTICAL = (3, 10)
-NOTES = {
-    3: "Example 3 uses the vertical projection as its base point, not the closest point.",
-    10: "Example 10 uses the vertical projection as its base point, not the closest point, and "
-    "g = −sin x in place of the printed g = sin x.",
+
+class Variant(NamedTuple):
+    """A way to compute an example. The defaults follow the text, with the closest point of Γ."""
+
+    words: str = "the closest point"
+    M: int = 6
+    rule: BasePointRule = closest
+    data: Callable[[int], dict[str, float]] = lambda n: {}  # parameters of the file, on n cells
+    reversed_normal: bool = False  # in the stencils of `lone_edge_node`; for Example 8
+
+    def __str__(self) -> str:
+        return f"M = {self.M} and {self.words}"
+
+    def solver(self, k: int) -> Solver:
+        """The scheme for Example k. It remembers its solutions."""
+        printed, usual = example(k), partial(right_hand_side, M=self.M, rule=self.rule)
+
+        def scheme(data: Setting, grid: Grid, plus: Array) -> Array:
+            b = usual(data, grid, plus)
+            if self.reversed_normal and (lone := lone_edge_node(plus)).any():
+                other = Setting.of(printed.with_parameters(sign_of_normal=-1))
+                b[lone] = usual(other, grid, plus)[lone]
+            return b
+
+        return cache(lambda n: solve_scheme(printed.with_parameters(**self.data(n)), n, scheme))
+
+
+AS_PRINTED = Variant()
+
+# The variants that give the printed values, on the evidence of chapter 7. Example 12 has none.
+REPRODUCING = {
+    **dict.fromkeys([1, 4, 9, 11], AS_PRINTED),
+    **dict.fromkeys([5, 6, 7], Variant(M=5)),
+    2: Variant("the closest point, but (0, −1) for the node (0, 0)", rule=vertical_at_origin),
+    3: Variant("the vertical projection", rule=vertical),
+    8: Variant(
+        "the closest point, with the normal reversed in four stencils at J = 5",
+        reversed_normal=True,
+    ),
+    10: Variant(
+        "the vertical projection, with g = −sin x in place of the printed g = sin x, and the "
+        "nodes (±π/2, 0) on the plus side from J = 7 on",
+        rule=vertical,
+        data=lambda n: {"sign_of_g": -1, "shift": 1e-14 * (n >= 128)},
+    ),
 }
+
+
+def variants(k: int) -> dict[str, Variant]:
+    """The variants in Example k's table, by their labels. The last comes closest to the paper."""
+    if k not in REPRODUCING:
+        return {"as printed": AS_PRINTED}
+    if REPRODUCING[k] == AS_PRINTED:
+        return {"both": AS_PRINTED}
+    return {"as printed": AS_PRINTED, "reproducing": REPRODUCING[k]}
 
 
 def printed_levels(k: int) -> list[int]:
     return list(range(3, 9 if k <= 4 else 8))
 
 
-def as_tabulated(k: int) -> Problem:
-    """Example k with the data that its table belongs to."""
-    return example(k).with_parameters(sign_of_g=-1) if k == 10 else example(k)
+def exact_at_nodes(solution: Solution) -> Array:
+    """u[i, j] of an example whose solution is known."""
+    exact, mesh = Setting.of(solution).exact, np.meshgrid(*solution.axes, indexing="ij")
+    assert exact is not None
+    return np.where(solution.plus, exact[1].at(mesh), exact[0].at(mesh))
 
 
-def tabulated_solver(k: int, M: int = 6) -> Solver:
-    """The paper's scheme as the tables use it for Example k. It remembers its solutions."""
-    rule = "vertical" if k in VERTICAL else "closest"
-    return cache(partial(solve, as_tabulated(k), M=M, base_point=rule))
+def norms(name: str, values: Array, reference: Array) -> dict[str, float]:
+    """name_l2 and name_max of values − reference, over the interior nodes."""
+    gap, size = (values - reference)[1:-1, 1:-1], reference[1:-1, 1:-1]
+    return {f"{name}_l2": np.sqrt((gap**2).sum() / (size**2).sum()), f"{name}_max": abs(gap).max()}
 
 
-def measure(solver: Solver, levels: Iterable[int]) -> dict[int, dict[str, float]]:
+def measure(solver: Solver, levels: Iterable[int]) -> Measurements:
     """The quantities above at each level, the errors only if u is known."""
-    rows: dict[int, dict[str, float]] = {}
-    solver = cache(solver)
+    rows, solver = {}, cache(solver)
     for J in levels:
-        solution = solver(2**J)
-        norms = {"error": solution.errors()} if Setting.of(solution).exact else {}
-        norms["difference"] = differences(solution, solver(2 ** (J + 1)))
-        rows[J] = {}
-        for name, norm in norms.items():
-            rows[J] |= {f"{name}_l2": norm.relative_l2, f"{name}_max": norm.max}
+        coarse, fine = solver(2**J), solver(2 ** (J + 1))
+        known = Setting.of(coarse).exact
+        rows[J] = norms("error", coarse.u, exact_at_nodes(coarse)) if known else {}
+        rows[J] |= norms("difference", coarse.u, fine.u[::2, ::2])
     return rows
 
 
+def matrix(n: int) -> Any:
+    """The sparse matrix A of the stencil (−20, 4, 1), for the interior nodes of n × n cells."""
+    near, unit = sparse.diags([1.0, 1.0], [-1, 1], (n - 1, n - 1)), sparse.identity(n - 1)
+    edges = sparse.kron(near, unit) + sparse.kron(unit, near)
+    return sparse.csc_matrix(sparse.kron(near, near) + 4 * edges - 20 * sparse.kron(unit, unit))
+
+
 def condition(n: int) -> float:
-    """κ = ‖A‖₁ ‖A⁻¹‖₁ of the nine-point matrix on n × n cells, for n ≥ 4.
+    """κ = ‖A‖₁ ‖A⁻¹‖₁ of that matrix, for n ≥ 4.
 
     A⁻¹ is symmetric and of one sign, so its norm is the largest entry of A⁻¹ applied to ones.
     """

@@ -17,20 +17,19 @@ from piim.fields.polynomials import partials
 from piim.fields.taylor import Taylor, coefficients
 from piim.paper.setting import Setting
 
-Rule = Callable[
-    [Setting, Grid, Array, Array], Array
-]  # of data, grid, the nodes' sides, and centres
+# rule(data, grid, plus, centres) gives base[:, n]. `plus` says which nodes of the grid are in Ω⁺.
+BasePointRule = Callable[[Setting, Grid, Array, Array], Array]
 
 STARTS = 6  # crossings from which each closest point is sought, as Γ may come near more than once
-REACH = 8  # cells, up to which a vertical projection is of any use
+MAX_PROJECTION = 8  # cells, beyond which a vertical projection is refused
 
 
 def closest(data: Setting, grid: Grid, plus: Array, centres: Array) -> Array:
     """The point of Γ in the box that is nearest to each centre."""
-    known = data.crossings(grid, plus)
-    count = min(STARTS, known.shape[1])
-    starts = KDTree(known.T).query(centres.T, range(1, count + 1))[1].T
-    ends = _descend(data, grid, np.tile(centres, count), known[:, starts.ravel()])
+    crossings = data.crossings(grid, plus)
+    count = min(STARTS, crossings.shape[1])
+    starts = KDTree(crossings.T).query(centres.T, range(1, count + 1))[1].T
+    ends = _minimise_distance(data, grid, np.tile(centres, count), crossings[:, starts.ravel()])
     ends = ends.reshape(2, count, -1)
     # Symmetric problems have ties. A fixed direction settles them, so that round-off does not.
     x, y = (ends - centres[:, None]) / grid.h
@@ -38,14 +37,14 @@ def closest(data: Setting, grid: Grid, plus: Array, centres: Array) -> Array:
     return ends[:, best, np.arange(len(best))]
 
 
-def _descend(data: Setting, grid: Grid, centres: Array, points: Array) -> Array:
+def _minimise_distance(data: Setting, grid: Grid, centres: Array, points: Array) -> Array:
     """Move points along Γ by Newton's method on the distance, halving each step that fails.
 
-    A step counts only if it ends on Γ, in the box and no further away, so no point ever strays.
+    A step counts only if it ends on Γ, in the box and no further away, so Γ is never lost.
     """
     level, h, noise = _level(data), grid.h, 16 * grid.round_off
     points, active = points.copy(), np.arange(points.shape[1])
-    trust = np.full(active.size, h / 2)
+    max_step = np.full(active.size, h / 2)
     with np.errstate(all="ignore"):
         for _ in range(60):
             start, gap = points[:, active], centres[:, active] - points[:, active]
@@ -54,8 +53,8 @@ def _descend(data: Setting, grid: Grid, centres: Array, points: Array) -> Array:
             nx, ny = normal = np.array([psi[1, 0], psi[0, 1]]) / slope
             tangent = np.array([-ny, nx])
             curvature = (psi[2, 0] * ny**2 - 2 * psi[1, 1] * nx * ny + psi[0, 2] * nx**2) / slope
-            stiffness = np.maximum(1 + curvature * (gap * normal).sum(axis=0), 0.01)
-            step = np.clip((gap * tangent).sum(axis=0) / stiffness, -trust, trust)
+            convexity = np.maximum(1 + curvature * (gap * normal).sum(axis=0), 0.01)
+            step = np.clip((gap * tangent).sum(axis=0) / convexity, -max_step, max_step)
             trial = start + step * tangent
             for _ in range(5):
                 height = level(*trial) / (data.gradient(trial) * normal).sum(axis=0)
@@ -64,7 +63,7 @@ def _descend(data: Setting, grid: Grid, centres: Array, points: Array) -> Array:
             good = nearer & (abs(height) <= 1e-9 * h + noise)
             points[:, active[good]] = trial[:, good]
             going = abs(step) > 1e-8 * h + noise
-            active, trust = active[going], np.where(good, trust, abs(step) / 2)[going]
+            active, max_step = active[going], np.where(good, max_step, abs(step) / 2)[going]
             if not active.size:
                 break
     return points
@@ -72,21 +71,21 @@ def _descend(data: Setting, grid: Grid, centres: Array, points: Array) -> Array:
 
 def vertical(data: Setting, grid: Grid, plus: Array, centres: Array) -> Array:
     """The point of Γ straight above or below each centre."""
-    known = data.crossings(grid, plus)
-    squeeze = np.array([1e9, 1]) / grid.h  # so that only a centre's own column is near it
-    distance, nearest = KDTree((known - grid.low).T * squeeze).query(
-        (centres - grid.low).T * squeeze
+    crossings = data.crossings(grid, plus)
+    scale = np.array([1e9, 1]) / grid.h  # so that only a centre's own column is near it
+    distance, nearest = KDTree((crossings - grid.low).T * scale).query(
+        (centres - grid.low).T * scale
     )
-    if distance.max() > REACH:
+    if distance.max() > MAX_PROJECTION:
         raise ProblemError(
-            f"base_point: Γ is not within {REACH} cells above or below "
+            f"base_point: Γ is not within {MAX_PROJECTION} cells above or below "
             f"{place(centres[:, distance.argmax()])}. 'vertical' needs Γ to be a graph y(x) that "
             "stays in the box; use 'closest'"
         )
-    return known[:, nearest]
+    return crossings[:, nearest]
 
 
-RULES: dict[str, Rule] = {"closest": closest, "vertical": vertical}
+RULES: dict[str, BasePointRule] = {"closest": closest, "vertical": vertical}
 
 
 def parametrise(data: Setting, base: Array, degree: int) -> tuple[Taylor, Taylor]:
@@ -96,19 +95,19 @@ def parametrise(data: Setting, base: Array, degree: int) -> tuple[Taylor, Taylor
     lowest term left in ψ(x* + r, y* + s) is removed by a change of the same order in its height.
     """
     slope = data.gradient(base)
-    steep = abs(slope).max(axis=0)
-    if not (sound := np.isfinite(steep) & (steep > 0)).all():
+    largest = abs(slope).max(axis=0)
+    if not (regular := np.isfinite(largest) & (largest > 0)).all():
         raise ProblemError(
-            f"interface: ψ gives Γ no normal at {place(base[:, sound.argmin()])}: its gradient "
+            f"interface: ψ gives Γ no normal at {place(base[:, regular.argmin()])}: its gradient "
             "vanishes there, or is not finite"
         )
-    upward = np.eye(2)[:, abs(slope).argmax(axis=0)]  # the axis along which the height is taken
-    rate = (slope * upward).sum(axis=0)
+    height_axis = np.eye(2)[:, abs(slope).argmax(axis=0)]
+    rate = (slope * height_axis).sum(axis=0)
     c = np.zeros((degree + 1, *base.shape))
-    c[1] = np.array([-slope[1], slope[0]]) / steep
+    c[1] = np.array([-slope[1], slope[0]]) / largest
     for k in range(2, degree + 1):
         x, y = (Taylor(c[: k + 1, axis], k) + base[axis] for axis in (0, 1))
-        c[k] = -coefficients(_level(data)(x, y), k, rate.shape)[k] / rate * upward
+        c[k] = -coefficients(_level(data)(x, y), k, rate.shape)[k] / rate * height_axis
     return Taylor(c[:, 0], degree), Taylor(c[:, 1], degree)
 
 

@@ -12,7 +12,7 @@ from piim.core.grid import Grid
 from piim.fields.field import Field
 from piim.fields.polynomials import partials
 from piim.inputs.problem import Problem
-from piim.paper.geometry import RULES, Rule, parametrise
+from piim.paper.geometry import RULES, BasePointRule, parametrise
 from piim.paper.polynomials import Index
 from piim.paper.setting import Setting, solve_scheme
 from piim.paper.transmission import degrees, terms, transmission
@@ -48,14 +48,16 @@ def solve(problem: Problem, n: int, *, M: int = 6, base_point: str = "closest") 
     return solve_scheme(problem, n, partial(right_hand_side, M=int(M), rule=RULES[base_point]))
 
 
-def right_hand_side(data: Setting, grid: Grid, plus: Array, *, M: int, rule: Rule) -> Array:
-    """b at the interior nodes, divided by 6h² as the fast solve wants it."""
+def right_hand_side(
+    data: Setting, grid: Grid, plus: Array, *, M: int, rule: BasePointRule
+) -> Array:
+    """b[i, j] at the interior nodes, for the matrix (−20, 4, 1)/(6h²)."""
     sides = splits(plus)
     count, shape = sides.sum(axis=0, dtype=np.int8), plus[1:-1, 1:-1].shape
     b = np.empty(count.size)
     centres = grid.points(1 + np.indices(shape).reshape(2, -1))
-    for f, own in zip(data.source, (count == 0, count == 9), strict=True):
-        for some in _in_blocks(own):
+    for f, regular in zip(data.source, (count == 0, count == 9), strict=True):
+        for some in _in_blocks(regular):
             b[some] = at_regular(f, centres[:, some], grid.h, M)
     for some in _in_blocks((count > 0) & (count < 9)):
         base = rule(data, grid, plus, centres[:, some])

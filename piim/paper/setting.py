@@ -83,7 +83,7 @@ class Setting:
 
     def plus(self, *coordinates: Array) -> Any:
         """Whether points lie in Ω⁺."""
-        return self.data.region_at(*coordinates) == 0
+        return self.data.region_at(*(np.asarray(x, float) for x in coordinates)) == 0
 
     def gradient(self, points: Array) -> Array:
         """∇ψ."""

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 import piim
 from piim import paper
+from piim.fields.polynomials import partials
 from piim.paper import experiments
 from piim.paper.catalogue import published
 from piim.paper.geometry import closest
@@ -35,11 +36,24 @@ def test_errors_are_within_two_percent_of_the_printed_ones(k, base_point):
         assert errors.max == pytest.approx(PRINTED[k, J, "error_max"], rel=0.02, abs=0)
 
 
-@pytest.mark.parametrize(("k", "M"), [(5, 5), (6, 5), (7, 5), (8, 6), (9, 6), (10, 6), (11, 6)])
-def test_the_other_examples_give_a_printed_line(k, M):
-    J = 6 if k == 8 else 5
-    for quantity, value in experiments.measure(experiments.tabulated_solver(k, M), [J])[J].items():
-        assert value == pytest.approx(PRINTED[k, J, quantity], rel=0.005)
+@pytest.mark.parametrize(
+    ("k", "J"), [(2, 3), (5, 5), (6, 5), (7, 5), (8, 4), (8, 5), (9, 5), (10, 5), (10, 7), (11, 5)]
+)
+def test_the_reproducing_variants_give_a_printed_line(k, J):
+    for quantity, value in experiments.measure(experiments.REPRODUCING[k].solver(k), [J])[
+        J
+    ].items():
+        assert value == pytest.approx(PRINTED[k, J, quantity], rel=0.005, abs=0)
+
+
+@pytest.mark.parametrize(("k", "jump"), [(1, -100), (2, -3), (3, 10), (4, -2)])
+def test_known_solutions_have_the_printed_jumps_and_their_own_source(k, jump):
+    data = Setting.of(paper.example(k))
+    x, y = points = np.random.default_rng(k).uniform(*data.box[0], (2, 20))
+    assert np.all(data.jump(x, y) == jump) and np.all(data.flux(x, y) == 0)
+    for u, f in zip(data.exact, data.source, strict=True):
+        derivative = partials(u, points, 2, 1.0)
+        assert f(x, y) == pytest.approx(-derivative[2, 0] - derivative[0, 2], abs=1e-10)
 
 
 @pytest.mark.parametrize("k", range(1, 13))
@@ -131,7 +145,8 @@ def test_a_box_of_other_proportions_and_units():
 def test_the_fast_solve_agrees_with_a_sparse_direct_solve(cells):
     box = [(-1, 1), (-1, 2 * cells[1] / cells[0] - 1)]
     solution = paper.solve(piim.Problem.from_solution(box, ELLIPSE, SIDES), cells[0])
-    b = right_hand_side(Setting.of(solution), solution._grid, solution.plus, M=6, rule=closest)
+    data = Setting.of(solution)
+    b = right_hand_side(data, data.grid(cells), solution.plus, M=6, rule=closest)
 
     (near_x, near_y), (unit_x, unit_y) = (
         [sparse.diags([1.0] * len(offsets), offsets, (n - 1, n + 1)) for n in cells]
