@@ -12,6 +12,7 @@ from piim.geometry.mask import Mask
 from piim.inputs.files import load
 from piim.inputs.problem import Problem
 from piim.solving.convergence import convergence
+from piim.solving.matrices import capacitance, effective_coefficient
 from piim.solving.solution import Solution
 from piim.solving.solve import solve
 
@@ -23,7 +24,9 @@ __all__ = [
     "ProblemError",
     "Sampled",
     "Solution",
+    "capacitance",
     "convergence",
+    "effective_coefficient",
     "load",
     "paper",
     "solve",

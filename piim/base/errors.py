@@ -14,6 +14,10 @@ class ProblemError(ValueError):
     """Bad input. The message names the field and the cause."""
 
 
+class Unresolved(ProblemError):
+    """A failure that a finer grid may mend, so `tol` goes on after it."""
+
+
 class AccuracyWarning(UserWarning):
     """A result that is not to be trusted to full order. The message says where and what to do."""
 

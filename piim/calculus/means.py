@@ -59,7 +59,7 @@ def _periodic_mean(data: Data, jumps: Jumps, u: Array) -> float:
     r, zero = Taylor(patches.graph, DEGREE), 0 * patches.graph
     source = jumps.polynomials[: len(exponents(grid.dimension, DEGREE - 2))]
     data_on_surface = Taylor(zero, DEGREE), Taylor(zero[:-1], DEGREE - 1)
-    v = Jumps(patches, cauchy.on_graph(r, *data_on_surface, source, grid.dimension))
+    v = Jumps(patches, cauchy.Graph(r, grid.dimension).solve(*data_on_surface, source))
     for axis, h in enumerate(grid.spacing):
         cut = np.diff(patches.region, axis=axis)[grid.unknown]
         index, unit = np.array(np.nonzero(cut)), np.eye(grid.dimension)[:, [axis]]

@@ -139,12 +139,11 @@ def steps(found: list[tuple[float, str]], grid: Grid, u: Array) -> list[str]:
     ]
 
 
-def fitted(jumps: Jumps, u: Array) -> list[str]:
-    """The fits for two materials span several cells, and err by about 100 times their last term."""
+def fitted(data: Data, jumps: Jumps, u: Array) -> list[str]:
+    """Unknown jumps are fitted over several cells, and err by about 100 times their last term."""
     last = jumps.sizes()[-1]
-    if 100 * last.max() <= 1e-2 * abs(u).max():
+    if 100 * last.max() <= 1e-2 * max(u.max(), -u.min()):
         return []
-    return [
-        "coefficient: u changes too fast along Γ for two materials on this grid, near "
-        f"{place(jumps.patches.base[:, last.argmax()])}. {REFINE}"
-    ]
+    point = jumps.patches.base[:, last.argmax()]
+    name = _name(data, jumps.patches, point).replace("interface", "coefficient")
+    return [f"{name}: u changes too fast along Γ for this grid, near {place(point)}. {REFINE}"]

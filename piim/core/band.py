@@ -23,8 +23,9 @@ from piim.core.patches import Patches
 @dataclass(frozen=True)
 class Band:
     centres: tuple[Array, ...]  # the nodes of the matrix's rows
-    local: Array  # (d, columns): the points at which D is needed
-    patch: Array  # and the patches to take it from
+    nodes: Array  # (d, columns): those at which D is needed
+    patch: Array  # the patches to take it from
+    local: Array  # (d, columns): the nodes in those patches' frames
     entries: tuple[Array, Array, Array]  # rows, columns and values
     links: Array  # (2, n): pairs of patches that serve the two ends of one link across Γ
 
@@ -43,19 +44,18 @@ class Band:
         row, column = band.searchsorted(centre), band.searchsorted(node)
         corner = np.array([[part.start - halo] for part in block])
         index = np.array(np.unravel_index(band, region.shape)) + corner
-        points = grid.points(index)
-        nearest = patches.nearest(points)
+        nearest = patches.nearest(grid.points(index))
 
         home, away = links = np.array([nearest[row], nearest[column]])
         read, patch, sign = side_correction(patches, home, wanted, away, region.take(node))
         extra = read[len(row) :]  # D from a second sheet needs columns of its own
-        points = np.hstack([points, points[:, column[extra]]])
+        nodes = np.hstack([index, index[:, column[extra]]])
         patch = np.append(nearest, patch[len(row) :])
         is_centre = np.bincount(row, minlength=len(band)) > 0
         column = np.append(column, np.arange(len(band), len(patch)))
         entries = (is_centre.cumsum() - 1)[row[read]], column, weight[read] * sign
-        local = patches.local(points, patch)
-        return Band(tuple(index[:, is_centre]), local, patch, entries, links[:, home < away])
+        local = patches.local(grid.points(nodes), patch)
+        return Band(tuple(index[:, is_centre]), nodes, patch, local, entries, links[:, home < away])
 
     def correct(self, jumps: Jumps, b: Array) -> None:
         """Move the shortfall to the right-hand side b."""

@@ -39,34 +39,38 @@ def on_plane(dimension: int) -> tuple[Array, Array, Array]:
     return value, slope, source
 
 
-def on_graph(r: Taylor, value: Taylor, flux: Taylor, source: Array, dimension: int) -> Array:
-    """D from the graph r, from D and ∂D/∂n on it, and from F.
+class Graph:
+    """Surfaces z = r(t), as series along the `rays` of the tangent plane."""
 
-    The first three are series along the `rays` of the tangent plane. F is a polynomial.
-    """
-    shape = r.c.shape[1:]
-    r_t = _gradient(r, dimension)
-    n_z = (1 + sum(each * each for each in r_t)) ** -0.5  # of the unit normal
-    along = sum(a * b for a, b in zip(r_t, _gradient(value, dimension), strict=True))
-    e0, e1 = value.c, ((flux + along * n_z) * n_z).c
-    powers = [r]
-    while 2 * len(powers) + 2 <= DEGREE:
-        powers.append(powers[-1] * r)
+    def __init__(self, r: Taylor, dimension: int) -> None:
+        self.dimension, self.slopes = dimension, _gradient(r, dimension)
+        self.n_z = (1 + sum(each * each for each in self.slopes)) ** -0.5  # of the unit normal
+        self.powers = [r]
+        while 2 * len(self.powers) + 2 <= DEGREE:
+            self.powers.append(self.powers[-1] * r)
 
-    c = np.zeros((len(powers) + 2, DEGREE + 1, *shape))  # c[k] is the series of Cₖ
-    d = np.empty((len(exponents(dimension, DEGREE)), shape[-1]))
-    d[0] = e0[0, 0]
-    for p, (complete, restrict) in enumerate(_steps(dimension), start=1):
-        c0, c1 = e0[p], e1[p - 1]
-        for k, power in enumerate(powers[: p // 2], start=1):  # rᵏ starts at t²ᵏ
-            c0 = c0 - cauchy_sum(c[k], power.c[2 * k :], p - 2 * k)
-            if p > 2 * k:
-                c1 = c1 - (k + 1) * cauchy_sum(c[k + 1], power.c[2 * k :], p - 1 - 2 * k)
-        given = [c0, c1, source[part(dimension, p - 2)]] if p > 1 else [c0, c1]
-        new = np.matmul(complete, np.concatenate(given), out=d[part(dimension, p)])
-        for k in range(1, min(p + 1, len(c))):
-            np.matmul(restrict[k], new, out=c[k, p - k])
-    return d
+    def solve(self, value: Taylor, flux: Taylor, source: Array | None = None) -> Array:
+        """D from the series of D and ∂D/∂n on the graph, and from the polynomial F, if any."""
+        dimension, shape = self.dimension, self.powers[0].c.shape[1:]
+        if value.c[1:].any():
+            pairs = zip(self.slopes, _gradient(value, dimension), strict=True)
+            flux = flux + sum(a * b for a, b in pairs) * self.n_z
+        e0, e1 = value.c, (flux * self.n_z).c
+        c = np.zeros((len(self.powers) + 2, DEGREE + 1, *shape))  # c[k] is the series of Cₖ
+        d = np.empty((len(exponents(dimension, DEGREE)), shape[-1]))
+        d[0] = e0[0, 0]
+        for p, (complete, restrict) in enumerate(_steps(dimension), start=1):
+            c0, c1 = e0[p], e1[p - 1]
+            for k, power in enumerate(self.powers[: p // 2], start=1):  # rᵏ starts at t²ᵏ
+                c0 = c0 - cauchy_sum(c[k], power.c[2 * k :], p - 2 * k)
+                if p > 2 * k:
+                    c1 = c1 - (k + 1) * cauchy_sum(c[k + 1], power.c[2 * k :], p - 1 - 2 * k)
+            terms = [] if source is None or p < 2 else [source[part(dimension, p - 2)]]
+            given = np.concatenate([c0, c1, *terms])
+            new = np.matmul(complete[:, : len(given)], given, out=d[part(dimension, p)])
+            for k in range(1, min(p + 1, len(c))):
+                np.matmul(restrict[k], new, out=c[k, p - k])
+        return d
 
 
 @cache

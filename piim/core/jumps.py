@@ -93,8 +93,8 @@ def expand_jumps(data: Data, patches: Patches) -> Jumps:
     def fill(some: slice) -> None:
         r, a, q, f = (c[..., some] for c in (patches.graph, value, slope, sources))
         if a.any() or q.any() or f.any():
-            series = Taylor(r, DEGREE), Taylor(a, DEGREE), Taylor(q * scale[some], DEGREE - 1)
-            polynomials[:, some] = cauchy.on_graph(*series, f, dimension)
+            series = Taylor(a, DEGREE), Taylor(q * scale[some], DEGREE - 1)
+            polynomials[:, some] = cauchy.Graph(Taylor(r, DEGREE), dimension).solve(*series, f)
 
     each("data on Γ", read, patches.by_body())
     each("jumps", fill, blocks(len(patches), BLOCK))
@@ -136,8 +136,7 @@ def side_correction(
     """
     inner, outer = patches.inner, patches.outer
     sigma, tau = wanted != inner[away], actual != inner[away]
-    opposed = sum(n[home] * n[away] for n in patches.normal) < -0.25
-    two = np.flatnonzero(opposed | (inner[home] != inner[away]))
+    two = np.flatnonzero(patches.apart(home, away))
     near, far = home[two], away[two]
     # On which side of each sheet the other lies: by their normals, or by how the bodies nest.
     turn = patches.normal[:, near] - patches.normal[:, far]

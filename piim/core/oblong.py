@@ -20,21 +20,23 @@ def needs_correction(grid: Grid) -> bool:
     return not grid.square and min(grid.cells) >= FEWEST
 
 
+def interior(grid: Grid) -> Block:
+    """The nodes at which E fits."""
+    ends = zip(grid.cells, grid.periodic, strict=True)
+    return tuple(slice(0, n) if periodic else slice(2, n - 1) for n, periodic in ends)
+
+
 def defect(jumps: Jumps, u: Array) -> Array:
     """−E u at the unknown nodes, and zero on the value walls."""
     grid = jumps.patches.grid
     operator, b = stencil.defect(grid.spacing), np.zeros(grid.shape)
-    interior = tuple(
-        slice(0, n) if periodic else slice(2, n - 1)
-        for n, periodic in zip(grid.cells, grid.periodic, strict=True)
-    )
 
     def fill(tile: Block) -> None:
         b[tile] = -stencil.apply(operator, u[np.ix_(*grid.fold(ranges(tile, 2)))])
 
-    each("defect", fill, tiles(interior))
+    each("defect", fill, tiles(interior(grid)))
     if len(jumps.patches):
-        Band.build(jumps.patches, operator, interior).correct(jumps, b)
+        Band.build(jumps.patches, operator, interior(grid)).correct(jumps, b)
     for axis in np.flatnonzero(~grid.periodic):  # extrapolate linearly to the walls
         layers = np.moveaxis(b, axis, 0)
         for inward, kind in zip((layers, layers[::-1]), grid.kinds[axis], strict=True):

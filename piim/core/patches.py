@@ -135,6 +135,11 @@ class Patches:
         shift = 1e-6 * self.grid.h * OBLIQUE[: len(points), None]  # so that round-off breaks no tie
         return self._tree.query(self.grid.wrapped(points + shift), k=count, workers=threads())[1]
 
+    def apart(self, one: Array, other: Array) -> Array:
+        """Whether patches lie on different sheets of Γ: on two bodies, or facing opposite ways."""
+        opposed = sum(n[one] * n[other] for n in self.normal) < -0.25
+        return opposed | (self.inner[one] != self.inner[other])
+
     def offset(self, points: Array, patch: Array) -> Array:
         """The shortest vector from each patch's base to a point, in units of h."""
         step, periods = points - self.base[:, patch], self.grid.periods

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from piim.base.arrays import Array
 from piim.base.errors import ProblemError
 from piim.base.work import working
 from piim.calculus.means import remove_means
@@ -13,40 +14,58 @@ from piim.core import oblong, scheme
 from piim.core.band import Band
 from piim.core.data import Data
 from piim.core.grid import Grid
+from piim.core.jumps import Jumps
 from piim.core.patches import Patches
-from piim.coupling.iteration import FluxCondition
+from piim.coupling.system import BoundarySystem
 from piim.geometry.levelset import level_set
 from piim.solving.solution import Solution
 
 
-def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, list[str]]:
-    """The solution, and the reasons, if any, not to trust it to full order."""
-    data = data.on_grid(float(grid.spacing.min()))
-    with working(workers, math.prod(grid.shape)):
+class Solver:
+    """A geometry on a grid, checked and ready for any data with the same kinds of condition.
+
+    Attributes:
+        data: the problem's own, bound to the grid.
+        doubts: the reasons so far, if any, not to trust a result to full order.
+    """
+
+    def __init__(self, data: Data, grid: Grid) -> None:
+        self.data = data = data.on_grid(float(grid.spacing.min()))
         doubts = [doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid)]
-        patches = Patches.find(data, grid)
+        self.patches = patches = Patches.find(data, grid)
         doubts += consistency.periodic(data, grid)
-        band = Band.of_laplacian(patches)
-        doubts += resolution.shape(data, patches, band.links) + resolution.cells(grid)
-        parts = Parts.find(data, patches) if grid.floating or data.solid.any() else None
+        self.band = band = Band.of_laplacian(patches)
+        self.doubts = doubts + resolution.shape(data, patches, band.links) + resolution.cells(grid)
+        self.parts = parts = Parts.find(data, patches) if grid.floating or data.coupled else None
         if parts and parts.floating.max() >= 0:
             consistency.balance(data, patches, parts)
+        coupled = parts and data.coupled and len(patches)
+        self.system = BoundarySystem(data, patches, band, parts) if parts and coupled else None
 
-        if data.coupled and len(patches):
-            condition = FluxCondition(data, patches, band)
-            u, jumps, rough = scheme.solve(data, patches, band, condition.inverse)
-            count = condition.count
-            doubts += resolution.fitted(jumps, u)
-        else:
-            u, jumps, rough = scheme.solve(data, patches, band)
-            count = 1 + oblong.needs_correction(grid)
-        doubts += resolution.sources(data, rough) + consistency.junctions(data, patches)
-        doubts += resolution.divergence(data, jumps)
-        doubts = doubts or resolution.steps(
-            resolution.largest_step(data, jumps, band.links), grid, u
+    def solve(self, data: Data, *applied: Array) -> tuple[Array, Jumps]:
+        """u, which is about 0 in solid bodies, and D. `applied` is for `BoundarySystem.solve`."""
+        patches, band, system = self.patches, self.band, self.system
+        u, jumps, rough = (
+            system.solve(data, *applied) if system else scheme.solve(data, patches, band)
         )
-        if parts and parts.floating.max() >= 0:
-            remove_means(data, parts, jumps, u)
-    if not np.isfinite(u.sum()):
-        raise ProblemError("problem: u is too large for floating point; choose other units")
-    return Solution(data, jumps, u, count), doubts
+        if not np.isfinite(u.sum()):
+            raise ProblemError("problem: u is too large for floating point; choose other units")
+        self.doubts += resolution.sources(data, rough) + consistency.junctions(data, patches)
+        self.doubts += resolution.divergence(data, jumps)
+        self.doubts = (
+            self.doubts
+            or resolution.steps(resolution.largest_step(data, jumps, band.links), patches.grid, u)
+            or (resolution.fitted(data, jumps, u) if system else [])
+        )
+        return u, jumps
+
+
+def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, list[str]]:
+    """The solution, and the reasons, if any, not to trust it to full order."""
+    with working(workers, math.prod(grid.shape)):
+        solver = Solver(data, grid)
+        u, jumps = solver.solve(data := solver.data)
+        if solver.parts and solver.parts.floating.max() >= 0:
+            remove_means(data, solver.parts, jumps, u)
+    count = solver.system.count if solver.system else 1 + oblong.needs_correction(grid)
+    return Solution(data, jumps, u, count), solver.doubts

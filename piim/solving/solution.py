@@ -23,6 +23,7 @@ from piim.fields.field import Field, sided
 from piim.inputs.formula import parse
 from piim.inputs.scope import require_keys, shown
 from piim.outputs import export
+from piim.solving.fluxes import Fluxes
 from piim.solving.views import view
 
 if TYPE_CHECKING:
@@ -102,6 +103,17 @@ class Solution:
             if not (wanted := wanted & (np.array(names) == over)).any():
                 raise ProblemError(f"over: {over!r} is a solid body, in which nothing is solved")
         return integral(data, self._jumps, self._values, integrand, wanted)
+
+    def flux(self, name: str) -> float:
+        """What a body, or a wall such as "x-", feeds into its surroundings: ∫ −β ∂u/∂m.
+
+        m points out of the body, or from the wall into the box.
+        """
+        return self._fluxes(name)
+
+    @cached_property
+    def _fluxes(self) -> Fluxes:
+        return Fluxes(self._data, self._jumps, self._values)
 
     def errors(self) -> Errors:
         """The error against the problem's `exact`, less its mean where nothing fixes the level."""

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from numbers import Real
 
-from piim.base.errors import ProblemError, warn
+from piim.base.errors import warn
 from piim.inputs.cells import grid_for
 from piim.inputs.problem import Problem, data_of
 from piim.solving.single import solve_on
 from piim.solving.solution import Solution
-from piim.solving.tolerance import solve_to
+from piim.solving.tolerance import require_one, solve_to
 
 
 def solve(
@@ -32,13 +31,10 @@ def solve(
     trusted to full order.
     """
     data = data_of(problem)
-    if (n is None) == (tol is None):
-        raise ProblemError("n, tol: give exactly one of them, such as n=128 or tol=1e-10")
+    require_one(n, tol)
     if tol is None:
         solution, doubts = solve_on(data, grid_for(data, n), workers)
-    elif isinstance(tol, Real) and 0 < tol < 1:
-        solution, doubts = solve_to(data, float(tol), workers)
     else:
-        raise ProblemError(f"tol: needs a number between 0 and 1, such as 1e-10, not {tol!r}")
+        solution, doubts = solve_to(data, float(tol), workers)
     warn(doubts)
     return solution

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from numbers import Real
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import ndimage
 
 from piim.base.arrays import Array
-from piim.base.errors import place
+from piim.base.errors import ProblemError, Unresolved, place
 from piim.core import oblong
 from piim.core.data import Data
 from piim.core.grid import Grid
@@ -18,9 +21,40 @@ from piim.inputs.cells import footprint, grid_for, memory
 from piim.solving.single import solve_on
 from piim.solving.solution import Solution
 
+Result = TypeVar("Result")
+
 FIRST = {2: 16, 3: 8}  # cells along the longest side of the first grid that `tol` tries
 LARGEST = 2**25  # nodes in the finest: 4096² and 256³ fit
 MAX_DOUBTED = 2**20  # nodes up to which a doubt about Γ is met with a finer grid
+
+
+def require_one(n: Any, tol: Any) -> None:
+    if (n is None) == (tol is None):
+        raise ProblemError("n, tol: give exactly one of them, such as n=128 or tol=1e-10")
+    if tol is not None and not (isinstance(tol, Real) and 0 < float(tol) < 1):
+        raise ProblemError(f"tol: needs a number between 0 and 1, such as 1e-10, not {tol!r}")
+
+
+def refined(
+    data: Data, solve: Callable[[Grid], Result]
+) -> Iterator[tuple[Result, Grid, bool, bool]]:
+    """solve(grid) on ever finer grids, from the first that it succeeds on.
+
+    With it come the grid, whether a doubt is still worth a finer one, and whether it is the last.
+    """
+    sides = np.ptp(data.box, axis=1)
+    counts = (sides / sides.max() * FIRST[len(sides)]).round().clip(oblong.FEWEST)
+    grid = grid_for(data, counts.astype(int))
+    while True:
+        finer = doubled(grid)
+        full = math.prod(finer.shape) > LARGEST or 2 * footprint(data, finer) > memory()
+        patient = math.prod(grid.shape) < MAX_DOUBTED and not full
+        try:
+            yield solve(grid), grid, patient, full
+        except Unresolved:
+            if not patient:
+                raise
+        grid = finer
 
 
 def doubled(grid: Grid) -> Grid:

@@ -1,0 +1,146 @@
+"""Every condition on Γ, as the two jumps in terms of one unknown w:
+
+    [u] = a₀ + α w,    [∂u/∂n] = q₀ + γ w.
+
+With ⟨·⟩ for the mean of the two sides, w is ⟨∂u/∂n⟩ except on a `derivative` body.
+
+    between materials   q₀ = flux/⟨β⟩              γ = −[β]/⟨β⟩
+                        a₀ = jump + R [β] q₀/4     α = R β₊β₋/⟨β⟩
+    `value` g           a₀ = s g                   α = 2 R β,  γ = 2 s
+    `charge`            a₀ = s × its potential     γ = 2 s
+    `derivative` g      q₀ = −g                    α = L, so that w is s u/L
+
+In a solid body u is continued by zero, which is smooth whatever the body's shape and wherever it
+cuts a wall. The sign s is 1 if the solid is on the minus side and −1 if on the plus side. L is the
+size of the face.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError
+from piim.base.work import blocks, each
+from piim.core.cauchy import DEGREE, Graph
+from piim.core.data import Data
+from piim.core.patches import BLOCK, Patches
+from piim.coupling.fits import Fits, to_series
+from piim.fields.polynomials import exponents
+from piim.fields.taylor import Taylor, coefficients
+
+
+class Conditions:
+    """The table above, with one entry for each patch in each attribute."""
+
+    def __init__(self, data: Data, patches: Patches, face: Array) -> None:
+        grid, inner, outer = patches.grid, patches.inner, patches.outer
+        self.patches = patches
+        self.sign = 1.0 * data.solid[inner] - data.solid[outer]
+        self.body = np.where(self.sign < 0, outer, inner)  # whose condition holds
+        kind = np.array(["", *(body.solid or "" for body in data.bodies)])[self.body]
+        self.material = ~data.solid[inner] & ~data.solid[outer]
+        self.insulating = (kind == "derivative") & (self.sign != 0)
+        self.conducting = (kind != "derivative") & (self.sign != 0)
+        count = np.bincount(face)[face]
+        self.size = grid.h * (count / 7 if grid.dimension == 2 else np.sqrt(count / 15))
+
+        minus, plus, r = data.beta[inner], data.beta[outer], _resistances(data)[self.body]
+        mean, solved = (minus + plus) / 2, np.where(self.sign < 0, minus, plus)
+        kinds = [self.material, self.conducting, self.insulating]
+        self.gamma = np.select(kinds, [(minus - plus) / mean, 2 * self.sign, 0])
+        self.alpha = np.select(kinds, [r * minus * (plus / mean), 2 * r * solved, self.size])
+        self._from_flux = self.material * r * (plus - minus) / (4 * mean)
+        self.fits = Fits.build(patches, face)
+        self._blocks = blocks(len(patches), BLOCK // 3)
+        self._graphs = [
+            Graph(Taylor(patches.graph[..., some], DEGREE), grid.dimension) for some in self._blocks
+        ]
+        self._shape = (DEGREE + 1, *patches.graph.shape[1:])
+        self.unit = self._polynomials(np.zeros(self._shape), _constant(self._shape))
+
+    def __call__(self, x: Array, given: Array | float) -> Array:
+        """D's polynomials for the terms in w = n·x, where x has the shape (d, patches).
+
+        [u] is fitted as it is, with `given` added. For [∂u/∂n] the vector is fitted, and the normal
+        keeps its exact series: where Γ bends sharply it turns much faster than ∇u does.
+        """
+        value, slope = np.empty((2, *self._shape))
+        values = np.vstack([x, self.alpha * (x * self.patches.normal).sum(axis=0) + given]).T.copy()
+
+        def fill(k: int) -> None:
+            some = self._blocks[k]
+            c = self.fits(values, some)
+            c[..., :-1] = c[..., :-1] @ self.patches.frame[:, :, some].T
+            *vector, value[..., some] = to_series(len(x)) @ c.T[:, None]
+            slope[..., some] = self._normal_part(k, vector) * self.gamma[some]
+
+        each("fits", fill, range(len(self._blocks)))
+        return self._polynomials(value, slope)
+
+    def given(self, data: Data, field: Array) -> tuple[Array, Array]:
+        """D's polynomials for what `expand_jumps` lacks of a₀ and q₀, and a share of a₀ by patch.
+
+        That share is for the fit. It grows with the resistance, since a large a₀ cancels against
+        α w. With a uniform `field` E the solve is for u − E·x, and a `derivative` body deflects E.
+        """
+        patches, (value, slope, jump) = self.patches, np.zeros((3, *self._shape))
+        active = (self.sign != 0) | self.material & (self.alpha != 0)
+        for k in np.unique(self.body[active]).tolist():
+            body, own = data.bodies[k - 1], np.flatnonzero(active & (self.body == k))
+            for c, datum, factor in {
+                None: [(value, body.flux, self._from_flux), (jump, body.jump, self.material)],
+                "value": [(value, body.datum, self.sign)],
+                "derivative": [(slope, body.datum, -abs(self.sign))],
+            }.get(body.solid, []):
+                if not datum.zero:
+                    series = patches.series(datum, own, DEGREE)
+                    c[..., own] = np.nan_to_num(series, posinf=0, neginf=0) * factor[own]
+        if field.any() and self.insulating.any():
+            for k, some in enumerate(self._blocks):
+                local = np.einsum("i,jin->jn", field, patches.frame[:, :, some])
+                across = self._normal_part(k, local[:, None, None] + 0 * slope[:1, :, some])
+                slope[..., some] -= across * (self.sign * self.insulating)[some]
+        fitted = (value + jump) * self.alpha / (self.alpha + self.size)
+        return self._polynomials(value - fitted, slope), fitted[0, 0]
+
+    def _normal_part(self, k: int, vector: Sequence[Array] | Array) -> Array:
+        """The series of n·v on a block of patches, from those of v in their frames."""
+        graph = self._graphs[k]
+        *tangential, normal = (Taylor(each, DEGREE) for each in vector)
+        for slope, part in zip(graph.slopes, tangential, strict=True):
+            normal = normal - Taylor(slope.c, DEGREE) * part
+        return coefficients(normal * Taylor(graph.n_z.c, DEGREE), DEGREE, graph.n_z.c.shape[1:])
+
+    def _polynomials(self, value: Array, slope: Array) -> Array:
+        """The harmonic D with these series of D and ∂D/∂n on Γ."""
+        grid = self.patches.grid
+        result = np.zeros((len(exponents(grid.dimension, DEGREE)), len(self.patches)), order="F")
+
+        def fill(k: int) -> None:
+            some = self._blocks[k]
+            if value[..., some].any() or slope[..., some].any():
+                data = (
+                    Taylor(value[..., some], DEGREE),
+                    Taylor(slope[..., some] * grid.h, DEGREE - 1),
+                )
+                result[:, some] = self._graphs[k].solve(*data)
+
+        each("jumps", fill, range(len(self._blocks)))
+        return result
+
+
+def _constant(shape: tuple[int, ...]) -> Array:
+    """The series of 1."""
+    return coefficients(1.0, DEGREE, shape[1:])
+
+
+def _resistances(data: Data) -> Array:
+    """R of each region's surface."""
+    values = np.array([0.0, *(float(body.resistance()) for body in data.bodies)])
+    for k in np.flatnonzero(~(values >= 0) | np.isinf(values))[:1]:
+        name = data.bodies[k - 1].resistance.name
+        raise ProblemError(f"{name}: needs a finite number from 0 up, not {values[k]:g}")
+    return values

@@ -1,0 +1,91 @@
+"""The flux ∫ β ∂u/∂n through each face, such that what enters a part also leaves it.
+
+A flux is measured on the side of smaller β, where errors in u count least. The measured values
+then move as little as possible, weighted by 1/β, until each part that no value wall holds is in
+balance with its data. For an inclusion the data alone settle the flux. That matters at high
+contrast, which multiplies any error in a stiff inclusion's net flux into the level of u there.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import splu
+
+from piim.base.arrays import Array
+from piim.calculus.integrals import source_integrals
+from piim.calculus.parts import Parts
+from piim.calculus.quadrature import surface_rule
+from piim.core.data import Data
+from piim.core.patches import Patches
+from piim.fields.field import sided
+
+
+class Conservation:
+    """Fluxes have the shape (2, faces), for the minus and the plus side. In a solid they are 0.
+
+    Attributes:
+        beta: in that shape, with ∞ for a solid.
+        adjustable: whether a face's flux is unknown, and enters the balance of a part.
+        net: for each part, what its source, its derivative walls or its charge feed in.
+    """
+
+    def __init__(self, data: Data, patches: Patches, parts: Parts) -> None:
+        regions, faces = parts.region[parts.faces], np.arange(parts.faces.shape[1])
+        kind = np.array(["", *(body.solid or "" for body in data.bodies)])[parts.region]
+        self.beta = np.where(data.solid, np.inf, data.beta)[regions]
+        self._solved, self._side = np.isfinite(self.beta), self.beta.argmin(axis=0)
+        unknown = (kind[parts.faces] != "derivative").all(axis=0) & self._solved.any(axis=0)
+        self._weak = np.where(unknown, self.beta.min(axis=0), 0)
+
+        balanced = ~parts.held & (np.bincount(parts.faces[:, unknown].ravel(), None, len(kind)) > 0)
+        # A floating group balances as a whole, so its stiffest part follows from the others.
+        order = np.where(kind == "", -data.beta[parts.region], 0).argsort()
+        groups, first = np.unique(parts.floating[order], return_index=True)
+        balanced[order[first[groups >= 0]]] = False
+        self.adjustable = unknown & balanced[parts.faces].any(axis=0)
+        entries = np.repeat([1.0, -1.0], len(faces)), (parts.faces.ravel(), np.tile(faces, 2))
+        self._incidence = coo_array(entries, (len(kind), len(faces))).tocsr()[balanced]
+        self._factors = splu((self._incidence * self._weak @ self._incidence.T).tocsc())
+
+        self._parts, self._balanced = parts, balanced
+        self.net = source_integrals(data, patches, parts)[0]
+        for k in np.flatnonzero(kind == "charge").tolist():
+            self.net[k] = float(data.bodies[parts.region[k] - 1].datum())
+        given = _given(data, patches, parts)
+        stiff = np.arange(2)[:, None] != self._side
+        self._given = np.where(
+            self._solved.all(axis=0), [-given, given] * stiff, given * self._solved
+        )
+
+    def fluxes(self, mean: Array, jump: Array, whole: bool = True) -> Array:
+        """From ∫ ⟨∂u/∂n⟩ and ∫ [∂u/∂n]. Unless `whole`, the data count as zero."""
+        flux, given = self._weak * (mean + (self._side - 0.5) * jump), whole * self._given
+        for _ in range(2):  # the second pass recovers the digits that a contrast costs
+            surplus = self.surplus(flux * self._solved + given, whole)[self._balanced]
+            flux -= self._weak * (self._factors.solve(surplus) @ self._incidence)
+        return flux * self._solved + given
+
+    def surplus(self, fluxes: Array, whole: bool = True) -> Array:
+        """What flows into each part. A value wall has to take that up."""
+        seen = np.where(self._solved, fluxes, fluxes[::-1]) * [[1], [-1]]
+        return (
+            np.bincount(self._parts.faces.ravel(), seen.ravel(), len(self.net)) + whole * self.net
+        )
+
+
+def _given(data: Data, patches: Patches, parts: Parts) -> Array:
+    """For each face, the integral of the jump in flux, or of the flux at a `derivative` body."""
+    inner, outer, solid = patches.inner, patches.outer, data.solid
+    body = np.where(solid[outer], outer, inner)
+    fields = [data.background.source, *(b.datum if b.solid else b.flux for b in data.bodies)]
+    counts = np.array([False, *(b.solid in (None, "derivative") for b in data.bodies)])
+    counts &= [not field.zero for field in fields]
+    factor = np.select([solid[inner], solid[outer]], [-data.beta[outer], data.beta[inner]], 1)
+    factor *= counts[body] & ~(solid[inner] & solid[outer])
+    total = np.zeros(parts.faces.shape[1])
+    for k in np.unique(inner[factor != 0]).tolist():
+        points, weights, _ = surface_rule(data, patches.grid, k)
+        patch = patches.nearest(points)
+        own = factor[patch] != 0
+        terms = (weights * factor[patch])[own] * sided(fields, points[:, own], body[patch[own]])
+        total += np.bincount(parts.face[patch[own]], terms, len(total))
+    return total

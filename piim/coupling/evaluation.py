@@ -1,0 +1,31 @@
+"""Weighted sums of D at fixed points, as sparse matrices, for use in every step of an iteration."""
+
+import numpy as np
+from scipy.sparse import bsr_array, csr_array
+
+from piim.base.arrays import Array
+from piim.base.work import blocks, each
+from piim.core.cauchy import DEGREE
+from piim.core.patches import BLOCK, Patches
+from piim.fields.polynomials import exponents, monomials
+
+
+class Evaluation:
+    """Σ weight × D(local[:, column]), by row, over the entries (rows, columns, weights)."""
+
+    def __init__(
+        self, patches: Patches, local: Array, patch: Array, entries: tuple[Array, ...], rows: int
+    ) -> None:
+        terms = np.empty((len(patch), 1, len(exponents(len(local), DEGREE))))
+
+        def fill(some: slice) -> None:
+            terms[some, 0] = monomials(local[:, some], DEGREE).T
+
+        each("monomials", fill, blocks(len(patch), BLOCK // 4))
+        shape = len(patch), len(patches) * terms.shape[2]
+        self.points = bsr_array((terms, patch, np.arange(len(patch) + 1)), shape)
+        self.sums = csr_array((entries[2], entries[:2]), (rows, len(patch)))
+
+    def __call__(self, polynomials: Array) -> Array:
+        """The sums, from D's polynomials (monomials, patches). Fortran order saves a copy."""
+        return self.sums @ (self.points @ polynomials.T.ravel())

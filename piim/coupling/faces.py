@@ -1,0 +1,124 @@
+"""The integrals of [∂u/∂n] and of ⟨∂u/∂n⟩ over each face.
+
+Where there are no sources the stencil conserves a flux of its own: the sum of its terms on the
+links that a closed face cuts. That sum has the scheme's order, needs no quadrature, and is still
+conserved at a corner. A face beside a source, or one that ends on a wall, takes a Gauss rule.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from piim.base.arrays import Array
+from piim.calculus.parts import Parts
+from piim.calculus.quadrature import surface_rule
+from piim.core import oblong, stencil
+from piim.core.band import Band
+from piim.core.cauchy import DEGREE
+from piim.core.data import Data
+from piim.core.patches import Patches
+from piim.coupling.fits import Fits
+from piim.fields.polynomials import monomials
+
+
+class Faces:
+    """Results have one entry for each face.
+
+    Attributes:
+        by_links: whether a face is summed over links.
+        weights: for each patch, its weight in the Gauss rules, once `weigh` has set it.
+    """
+
+    def __init__(self, data: Data, patches: Patches, band: Band, parts: Parts) -> None:
+        grid = patches.grid
+        self.patches, self.face, self.count = patches, parts.face, parts.faces.shape[1]
+        self.by_links, self.weights = _by_links(data, patches, parts), np.zeros(len(patches))
+        if oblong.needs_correction(grid):
+            both = stencil.laplacian(grid.spacing) | stencil.defect(grid.spacing)
+            band = Band.build(patches, both, oblong.interior(grid))
+        row, column, weight = band.entries
+        centres, patch = np.array(band.centres), band.patch[column]
+        on_walls = (centres % np.array(grid.cells)[:, None] == 0)[~grid.periodic].sum(axis=0)
+        self._face, self._band = parts.face[patch], band
+        self._weight = weight * (grid.spacing.prod() / 2**on_walls)[row] * self.by_links[self._face]
+        self._ends = grid.flat(centres)[row], grid.flat(band.nodes)[column]
+        side = 0.5 - (patches.region.take(self._ends[0]) == patches.inner[patch])
+        self._monomials = np.ascontiguousarray(monomials(band.local, DEGREE).T)
+        self._moments = [self._of_jumps(1.0), self._of_jumps(side)]
+
+    def weigh(self, data: Data, fits: Fits, wanted: Array) -> None:
+        """Set up the Gauss rules for those of the `wanted` faces that need one."""
+        patches, needed = self.patches, (wanted & ~self.by_links)[self.face]
+        moments = np.zeros((len(patches), fits.matrices.shape[1] + 1))
+        for k in np.unique(patches.inner[needed]).tolist():
+            points, weights, _ = surface_rule(data, patches.grid, k)
+            patch = patches.nearest(points)
+            own, row = np.unique(patch, return_inverse=True)
+            spread = coo_array((weights * needed[patch], (row, np.arange(len(row)))))
+            moments[own] += spread @ monomials(patches.local(points, patch)[:-1], DEGREE).T
+        self.weights = fits.weights(moments)
+
+    def jump(self, polynomials: Array) -> Array:
+        """∫ [∂u/∂n], from D's polynomials."""
+        q = polynomials[1] / self.patches.grid.h
+        return self._sums(np.einsum("kn,kn->n", self._moments[0], polynomials) + self.weights * q)
+
+    def integrals(self, u: Array, polynomials: Array, gradient: Array) -> tuple[Array, Array]:
+        """∫ [∂u/∂n] and ∫ ⟨∂u/∂n⟩. Only the Gauss rules use `gradient`, ⟨∇u⟩ at the patches."""
+        links = self._links(u.take(self._ends[0]) - u.take(self._ends[1]))
+        terms = np.einsum("kn,kn->n", self._moments[1], polynomials)
+        terms += self.weights * (gradient * self.patches.normal).sum(axis=0)
+        return self.jump(polynomials), links + self._sums(terms)
+
+    def of_uniform(self, field: Array) -> Array:
+        """∫ E·n for a uniform field E."""
+        (row, column, _), step = self._band.entries, field * self.patches.grid.spacing
+        rise = (step @ self._band.centres)[row] - (step @ self._band.nodes)[column]
+        return self._links(rise) + self._sums(self.weights * (field @ self.patches.normal))
+
+    def dipole(self, polynomials: Array, axis: int, base: Array) -> float:
+        """∫ x b along an axis, where b is D's share of the right-hand side, over all linked faces.
+
+        `base` gives x at the patches, with no face split by a periodic wall.
+        """
+        patches, (row, column, _) = self.patches, self._band.entries
+        patch, centres = self._band.patch[column], patches.grid.points(np.array(self._band.centres))
+        x = base[patch] + patches.offset(centres[:, row], patch)[axis] * patches.grid.h
+        return float((self._of_jumps(x) * polynomials).sum())
+
+    def _of_jumps(self, factor: Array | float) -> Array:
+        """The weights of D's coefficients in the sum of its terms on the links, times a factor."""
+        band, count = self._band, len(self._band.patch)
+        weights = -np.bincount(band.entries[1], factor * self._weight, count)
+        by_patch = csr_array((weights, (band.patch, np.arange(count))), (len(self.patches), count))
+        return (by_patch @ self._monomials).T
+
+    def _links(self, differences: Array) -> Array:
+        return np.bincount(self._face, self._weight * differences, self.count) / 2  # each way
+
+    def _sums(self, by_patch: Array) -> Array:
+        return np.bincount(self.face, by_patch, self.count)
+
+
+def mirrors(data: Data, axis: int, end: int) -> Array:
+    """For each region, whether u is even in a wall, as where its derivative is zero."""
+    fields = (region.walls[2 * axis + end] for region in data.regions)
+    zero = np.array([field is not None and field.zero for field in fields])
+    return zero & (data.kinds[axis][end] == "derivative")
+
+
+def _by_links(data: Data, patches: Patches, parts: Parts) -> Array:
+    """Whether each face has no source beside it, and stays clear of all walls but mirrors."""
+    grid = patches.grid
+
+    def beside(by_region: Array) -> Array:
+        return by_region[patches.inner] | by_region[patches.outer]
+
+    spoilt = beside(np.array([not region.source.zero for region in data.regions]))
+    for axis, end in np.ndindex(grid.dimension, 2):
+        if not grid.periodic[axis]:
+            cells = abs(patches.base[axis] - grid.box[axis][end]) / grid.spacing[axis]
+            near = cells < (2 if grid.square else 4)
+            if grid.square:
+                near &= beside(~mirrors(data, axis, end))
+            spoilt |= near
+    return np.bincount(parts.face, spoilt, parts.faces.shape[1]) == 0

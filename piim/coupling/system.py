@@ -1,0 +1,165 @@
+"""The boundary system: one linear equation for each unknown, with a fast solve in its operator.
+
+`conditions` turns a vector x at the patches into both jumps. A fast solve and `traces` then give
+the means U and G of both sides' u and ∇u. The rows are
+
+    between materials       x − G = 0
+    `value` or `charge`     x − G − s n (U − s [u]/2)/L = 0
+    `derivative`            x[0] − 2 s U/L = 0
+
+The last two give the continuation of u into the solid a Robin or a Dirichlet condition, whose only
+solution is zero. Like the boundary integral equations of the second kind that they mirror, these
+rows take GMRES a number of steps that does not grow with n.
+
+A few single numbers are unknown as well: see `totals`.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.base.errors import Unresolved
+from piim.calculus.parts import Parts
+from piim.core import poisson, scheme
+from piim.core.band import Band
+from piim.core.data import Data
+from piim.core.grid import Grid
+from piim.core.jumps import Jumps
+from piim.core.patches import Patches
+from piim.coupling.conditions import Conditions
+from piim.coupling.evaluation import Evaluation
+from piim.coupling.faces import Faces
+from piim.coupling.iteration import Iteration
+from piim.coupling.smoothing import Smoothing
+from piim.coupling.totals import Totals
+from piim.coupling.traces import Traces
+
+RIPPLE = 0.5  # the wavenumber, times h, that a ripple too fine for the grid counts as
+
+
+class State(NamedTuple):
+    residual: Array
+    u: Array
+    polynomials: Array  # of D
+
+
+class BoundarySystem:
+    """Built once for a geometry and its kinds of condition, and then solved for any data.
+
+    Attributes:
+        count: the fast solves so far.
+        fast_solve: replaces a right-hand side b by the solution of L u = b, in place.
+    """
+
+    def __init__(self, data: Data, patches: Patches, band: Band, parts: Parts) -> None:
+        self.patches, self.band, self.parts, self.count = patches, band, parts, 0
+        self.fast_solve = partial(poisson.solve, patches.grid)
+        self.conditions = c = Conditions(data, patches, parts.face)
+        self.traces, self.faces = Traces(patches), Faces(data, patches, band, parts)
+        self.totals = Totals(data, parts, c, self.faces)
+        self._band = Evaluation(patches, band.local, band.patch, band.entries, len(band.centres[0]))
+        self._smoothing = Smoothing(patches, c.fits, c.alpha * ~c.insulating / 2, c.size)
+        self._iteration = Iteration()
+        # The floating group beside each patch of a solid, from 1 up. The fast solve levels one.
+        self._group = (1 + parts.floating[parts.faces[1 * (c.sign > 0), parts.face]]) * (
+            c.sign != 0
+        )
+        if patches.grid.floating and not self.totals.level:
+            self._group[self._group == 1] = 0
+
+    def solve(
+        self, data: Data, field: Array | None = None, base: Array | None = None
+    ) -> scheme.Result:
+        """The solution for data that differ from the system's own in their values alone.
+
+        With a uniform applied `field` E it is u − E·x. Then `base` gives x at the patches, with no
+        conductor split by a periodic wall.
+        """
+        patches, c, dimension = self.patches, self.conditions, self.patches.grid.dimension
+        self._traces = self.traces.of_sources(data)  # the known terms
+        if field is None or base is None:
+            field = np.zeros(dimension)
+        else:
+            self._traces[0] += field @ base * c.conducting
+        self._field = field[:, None]
+        self.totals.prepare(data, field)
+        self._x, self._size = np.zeros(patches.base.size + self.totals.size), 0.0
+        more, self._fitted = c.given(data, field)
+        return scheme.solve(data, patches, self.band, partial(self._inverse, data, more))
+
+    def _inverse(
+        self, data: Data, more: Array, band: Band, given: Jumps, b: Array, order: int
+    ) -> Jumps:
+        """Replace b, which holds the sources and the walls, by u. Return D."""
+        grid = self.patches.grid
+        residual, _, polynomials = self._state(self._x, b, given.polynomials + more)
+        self._size = self._size or float(np.linalg.norm(residual))
+        # Differences of u carry its round-off, divided by h.
+        noise = np.finfo(float).eps * max(b.max(), -b.min()) / grid.h * np.sqrt(len(self.patches))
+        share = max(1e-12, 2e-15 * max(grid.cells), max(grid.cells) ** -4.0 * (order == 4))
+        last: list[State] = []
+
+        def apply(x: Array) -> Array:
+            last[:] = [self._state(x, np.zeros(grid.shape))]
+            return last[0].residual
+
+        change = self._iteration.solve(apply, -residual, max(share * self._size, noise))
+        if change is None:
+            key = "coefficient" if data.bodies[0].surface.name == "interface" else "bodies"
+            raise Unresolved(
+                f"{key}: the iteration for the flux across Γ did not converge in {self.count} fast "
+                f"solves on {grid} cells. Raise n until Γ's bends and gaps are resolved"
+            )
+        if change.any():
+            self._x += change
+            b += last[0].u
+            polynomials += last[0].polynomials
+        return Jumps(self.patches, polynomials, given.divergent)
+
+    def _state(self, x: Array, u: Array, given: Array | None = None) -> State:
+        """One fast solve in u, which holds a right-hand side. Without `given`, the linear part."""
+        patches, c, whole = self.patches, self.conditions, given is not None
+        vector, numbers = x[: patches.base.size].reshape(patches.base.shape), x[patches.base.size :]
+        polynomials = c(vector, whole * self._fitted)
+        if whole:
+            polynomials += given
+        level = self.totals.impose(numbers, polynomials)
+        u[self.band.centres] -= self._band(polynomials)
+        excess = [_integral(patches.grid, u) for _ in range(self.totals.level)]
+        self.fast_solve(u)
+        self.count += 1
+        if level:
+            u += level
+        traces = self.traces(u, polynomials) + whole * self._traces
+        mean, gradient, beside = traces[0], traces[1:], c.sign * polynomials[0]
+
+        # A floating group would make the system singular. Its level sets a leak that must vanish.
+        sums = np.bincount(self._group, beside / c.size) / np.bincount(self._group).clip(1)
+        leak = sums[self._group] * (self._group > 0)
+        rows = vector - ~c.insulating * (gradient + whole * self._field)
+        solid = np.where(c.insulating, 2 * mean - leak * c.size, mean - beside / 2)
+        across = (rows * patches.normal).sum(axis=0)
+        w = (vector * patches.normal).sum(axis=0)
+        ripple = (
+            c.fits.ripple(c.alpha * w + whole * self._fitted)
+            * (RIPPLE / patches.grid.h)
+            * ~c.insulating
+        )
+        rows += patches.normal * (
+            self._smoothing(across - c.sign * solid / c.size + ripple) - across
+        )
+
+        totals = self.totals.rows(u, polynomials, gradient, leak, whole)
+        unit = patches.grid.h ** (len(rows) - 1) * np.sqrt(len(patches))
+        return State(
+            np.concatenate([rows.ravel(), *totals, np.divide(excess, unit)]), u, polynomials
+        )
+
+
+def _integral(grid: Grid, values: Array) -> float:
+    """By the trapezoidal rule, over a grid with no value wall."""
+    for n, periodic in zip(grid.cells, grid.periodic, strict=True):
+        values = values[:n].sum(axis=0) + (0 if periodic else (values[n] - values[0]) / 2)
+    return float(values * grid.spacing.prod())

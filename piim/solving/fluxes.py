@@ -1,0 +1,95 @@
+"""What each body and each wall feeds into its surroundings: ∫ −β ∂u/∂m, with m pointing away."""
+
+from functools import reduce
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.base.errors import ProblemError, suggestion
+from piim.calculus.interpolation import interpolate
+from piim.calculus.parts import Parts
+from piim.calculus.quadrature import wall_rule
+from piim.core import walls
+from piim.core.band import Band
+from piim.core.data import Data
+from piim.core.jumps import Jumps
+from piim.coupling.conservation import Conservation
+from piim.coupling.faces import Faces, mirrors
+from piim.coupling.fits import Fits
+from piim.coupling.system import BoundarySystem
+from piim.coupling.traces import Traces
+from piim.fields.field import sided
+
+WALLS = "x-", "x+", "y-", "y+", "z-", "z+"
+
+
+class Fluxes:
+    """The fluxes of one solution. Its `system`, if at hand, saves building things again."""
+
+    def __init__(
+        self, data: Data, jumps: Jumps, u: Array, system: BoundarySystem | None = None
+    ) -> None:
+        self.data, self.jumps, self.u, patches = data, jumps, u, jumps.patches
+        self.parts = parts = system.parts if system else Parts.find(data, patches)
+        faces = system.faces if system else Faces(data, patches, Band.of_laplacian(patches), parts)
+        gradient = np.zeros(patches.base.shape)
+        if not faces.by_links.all():
+            fits = system.conditions.fits if system else Fits.build(patches, parts.face)
+            faces.weigh(data, fits, np.ones(faces.count, bool))
+            traces = system.traces if system else Traces(patches)
+            gradient = (traces(u, jumps.polynomials) + traces.of_sources(data))[1:]
+        conservation = Conservation(data, patches, parts)
+        jump, mean = faces.integrals(u, jumps.polynomials, gradient)
+        minus, plus = through = conservation.fluxes(mean, jump)
+        inner, outer = parts.region[parts.faces]
+        count = len(data.regions)
+        self.bodies = np.bincount(outer, minus * data.solid[outer], count) - np.bincount(
+            inner, plus, count
+        )
+        self._surplus = conservation.surplus(through)
+
+    def __call__(self, name: str) -> float:
+        names = [body.name for body in self.data.bodies]
+        if isinstance(name, str) and name in names:
+            return float(self.bodies[1 + names.index(name)])
+        if isinstance(name, str) and name in (known := WALLS[: 2 * self.u.ndim]):
+            return self.wall(*divmod(known.index(name), 2))
+        hint = suggestion(str(name), [*names, *WALLS[: 2 * self.u.ndim]])
+        raise ProblemError(f"flux: {name!r} is neither a body nor a wall; {hint}")
+
+    def wall(self, axis: int, end: int, field: float = 0.0) -> float:
+        """With a `field`, u gains that slope along the axis."""
+        data, parts, patches = self.data, self.parts, self.jumps.patches
+        grid, kind, inward = patches.grid, data.kinds[axis][end], 1 - 2 * end
+        # A part that touches no other value wall sheds its whole surplus through this one.
+        touched = np.zeros((2 * grid.dimension, len(parts.region)), bool)
+        for a, e, _ in walls.of_kind(data, "value"):
+            touched[2 * a + e, parts.label[walls.layer(grid.whole, a, e)]] = True
+        touched &= ~data.solid[parts.region]
+        sole = touched[2 * axis + end] & (touched.sum(axis=0) == 1)
+        total = -self._surplus[sole].sum()
+        if kind == "value" and (sole == touched[2 * axis + end]).all():
+            return float(total)
+
+        u, region = (np.moveaxis(a, axis, 0)[::inward][:2] for a in (self.u, patches.region))
+        k, others = int(region.flat[0]), [a for a in range(grid.dimension) if a != axis]
+        clear = kind != "derivative" and (region == k).all() and data.regions[k].source.zero
+        if clear and all(
+            grid.periodic[a] or mirrors(data, a, e)[k] for a in others for e in (0, 1)
+        ):
+            # The stencil conserves the flux across its first layer of links.
+            slope = (u[1] - u[0]) / grid.spacing[axis] + inward * field
+            mean = reduce(lambda v, a: np.trapezoid(v, grid.axes[a], axis=0), others, slope)
+            return float(-data.beta[k] * mean * ~data.solid[k])
+
+        points, weights, region = wall_rule(data, grid, axis, end)
+        own = ~data.solid[region] & ~sole[parts.at(patches, points, region)]
+        points, region = points[:, own], region[own]
+        if kind == "derivative":
+            fields = [wall for each in data.regions if (wall := each.walls[2 * axis + end])]
+            outward = sided(fields, points, region)
+        else:
+            outward = -inward * (
+                interpolate(self.jumps, self.u, points, region, True)[axis] + field
+            )
+        return float(total + weights[own] @ (data.beta[region] * outward))
