@@ -43,19 +43,15 @@ class Graph:
 
     def run(self, client: Client) -> list[str]:
         """Fill the store's arrays, and return the doubts."""
-        with working(1, 0):
-            periodic = consistency.periodic(self._data(), self.grid)
+        periodic = consistency.periodic(self._data(), self.grid)
         results = _compute(client, self._tasks())
         reports, peaks = results[: len(results) // 2], np.array(results[len(results) // 2 :])
         if not np.isfinite(peaks).all():
             raise ProblemError("problem: u is too large for floating point; choose other units")
-        sizes = tuple(np.max([report.sizes for report in reports], axis=0))
-        if any(
-            r.truncated and np.less(np.maximum(r.sizes, self.sizes), sizes).any() for r in reports
-        ):
-            return replace(self, sizes=sizes).run(
-                client
-            )  # those series were judged too small a scale
+        # A slab may have truncated a series that is harmless beside the other slabs' data.
+        sizes = np.max([report.sizes for report in reports], axis=0)
+        if any(r.truncated and (np.maximum(r.sizes, self.sizes) < sizes).any() for r in reports):
+            return replace(self, sizes=tuple(sizes)).run(client)
         return periodic + self._doubts(reports, peaks)
 
     def _tasks(self) -> list[Any]:
@@ -100,11 +96,9 @@ class Graph:
 
     def _backward(self, b: Array, region: Array, block: Block) -> float:
         """Write a slab, and return its max |u|."""
-        u = b.copy()
-        poisson.transform(
-            self.grid, u[_inside(self.grid.unknown, block)], self._within, inverse=True
-        )
-        self.grid.repeat_ends(u)
+        grid, u = self.grid, b.copy()
+        poisson.transform(grid, u[_inside(grid.unknown, block)], self._within, inverse=True)
+        grid.repeat_ends(u)
         for name, values in ("u", u), ("region", region):
             array = zarr.open_array(self.store / name, mode="r+")
             array.with_config({"write_empty_chunks": True})[block] = values
