@@ -3,9 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import bernoulli
 
 from piim.base.arrays import Array
 from piim.calculus.integrals import solution_on, summed
+from piim.calculus.interpolation import WIDTH
 from piim.calculus.parts import Parts
 from piim.calculus.quadrature import region_rules
 from piim.core import cauchy
@@ -18,6 +20,9 @@ from piim.fields.taylor import Taylor
 
 # A flux between two nodes, from eight around them. Its differences give ∂² to order 8.
 FLUX = np.array([9, -119, 889, -7175, 7175, -889, 119, -9]) / 5040
+# What Gregory's rule adds to the weights at a wall, so that it has the Euler–Maclaurin terms.
+_k = np.arange(WIDTH)
+GREGORY = np.linalg.solve(_k ** _k[:, None], bernoulli(WIDTH)[1:] / (_k + 1))
 
 
 def means(
@@ -38,24 +43,27 @@ def means(
 def remove_means(data: Data, parts: Parts, jumps: Jumps, u: Array) -> None:
     """Shift u in each floating group, and with it D where the group borders a solid body."""
     patches, grid = jumps.patches, jumps.patches.grid
-    if grid.periodic.all() and not data.solid.any():
-        u -= _periodic_mean(data, jumps, u)
+    position = grid.position(patches.base)
+    margin = np.minimum(position, np.array(grid.cells)[:, None] - position)[~grid.periodic]
+    if not data.solid.any() and min(grid.cells) >= WIDTH and (margin > WIDTH + 1).all():
+        u -= _mean_from_nodes(jumps, u)
         return
     shift = means(data, patches, parts, lambda x, k: solution_on(jumps, u, x, k, False)[0])
     u -= shift[parts.label]
     jumps.polynomials[0] -= np.diff(shift[parts.faces], axis=0)[0, parts.face]
 
 
-def _periodic_mean(data: Data, jumps: Jumps, u: Array) -> float:
-    """The mean over a periodic box, for a small part of what Gauss rules would cost.
+def _mean_from_nodes(jumps: Jumps, u: Array) -> float:
+    """The mean over a box whose walls Γ keeps clear of, for a small part of what Gauss rules cost.
 
-    Let −Δv = u − mean, with v and ∇v continuous across Γ. Δv has integral zero, and its differences
-    cancel in the sum over the nodes, but for the flux of v₊ − v₋ through each edge that Γ cuts.
+    Near Γ let −Δv = u, with v and ∇v continuous. Then Γ adds nothing to the integral of Δv. Its
+    differences cancel in the sum over the nodes too, but for the flux of v₊ − v₋ through each edge
+    that Γ cuts. That flux is what the sum of u is off by.
     """
-    patches, grid = jumps.patches, jumps.patches.grid
-    total = u[grid.unknown].sum()
-    if not jumps.polynomials.any():
-        return float(total / np.prod(grid.cells))
+    patches, grid, total = jumps.patches, jumps.patches.grid, u
+    for n, periodic in zip(grid.cells, grid.periodic, strict=True):
+        ends = np.pad([-0.5] if periodic else GREGORY, (0, n))[: n + 1]
+        total = np.tensordot(1 + ends + ends[::-1], total, 1)
     r, zero = Taylor(patches.graph, DEGREE), 0 * patches.graph
     source = jumps.polynomials[: len(exponents(grid.dimension, DEGREE - 2))]
     data_on_surface = Taylor(zero, DEGREE), Taylor(zero[:-1], DEGREE - 1)
@@ -65,5 +73,5 @@ def _periodic_mean(data: Data, jumps: Jumps, u: Array) -> float:
         index, unit = np.array(np.nonzero(cut)), np.eye(grid.dimension)[:, [axis]]
         patch = patches.nearest(grid.points(index + unit / 2))
         flux = sum(w * v.at(grid.points(index + k * unit), patch) for k, w in enumerate(FLUX, -3))
-        total += flux @ np.sign(cut[*index]) * (grid.h / h) ** 2
+        total = total + flux @ np.sign(cut[*index]) * (grid.h / h) ** 2
     return float(total / np.prod(grid.cells))

@@ -23,6 +23,7 @@ from piim.core.patches import cut_edges, sides
 from piim.geometry.levelset import LevelSet, level_set
 
 BOX = 4  # cells along each side of a box
+SHIFT = 1.234e-3  # of a cell. Round shapes touch grid lines, where a root has half its digits.
 ORDER = {2: 8, 3: 5}  # Gauss points along each side, by dimension. They far outdo the scheme.
 DEPTH = 5  # halvings, which a corner of Γ would otherwise call for without end
 POINTS = 2**17  # in one batch, roughly
@@ -113,6 +114,7 @@ def _corners(grid: Grid, edges: list[Array], boxes: Array) -> tuple[Array, Array
     """The low and the high corners (d, n) of the boxes with these flat indices."""
     index = np.unravel_index(boxes, [len(each) - 1 for each in edges])
     low, high = (np.array([e[i + k] for e, i in zip(edges, index, strict=True)]) for k in (0, 1))
+    low, high = (i + SHIFT * (i % np.array(grid.cells)[:, None] > 0) for i in (low, high))
     return grid.points(low), grid.points(high)
 
 
@@ -160,11 +162,11 @@ def _refined(
     for depth in range(DEPTH + 1):
         rough = np.zeros(low.shape[1], bool)
         for some in blocks(len(rough), POINTS // order ** len(axes)):
-            sums = []
+            sums = []  # over Γ, of a function that shows a kink even where the area has none
             for count in order - 1, order:
                 lines, box = _lines(surfaces, low[:, some], high[:, some], axes, count)
                 (points, weights, normals), line, t = _crossings(surfaces, lines, axes)
-                sums.append(np.bincount(box[line], weights * (1 + t), len(rough[some])))
+                sums.append(np.bincount(box[line], weights * np.exp(t), len(rough[some])))
             rough[some] = (abs(sums[1] - sums[0]) > allowed) & (depth < DEPTH)
             keep = ~rough[some][box]
             yield (

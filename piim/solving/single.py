@@ -9,7 +9,7 @@ from piim.base.errors import ProblemError
 from piim.base.work import working
 from piim.calculus.means import remove_means
 from piim.calculus.parts import Parts
-from piim.checks import consistency, hidden, resolution
+from piim.checks import bodies, consistency, hidden, resolution
 from piim.core import oblong, scheme
 from piim.core.band import Band
 from piim.core.data import Data
@@ -33,6 +33,7 @@ class Solver:
         self.data = data = data.on_grid(float(grid.spacing.min()))
         doubts = [doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid)]
         self.patches = patches = Patches.find(data, grid)
+        bodies.require_sound(data, patches)
         doubts += consistency.periodic(data, grid)
         self.band = band = Band.of_laplacian(patches)
         self.doubts = doubts + resolution.shape(data, patches, band.links) + resolution.cells(grid)

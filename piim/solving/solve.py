@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from piim.base.errors import warn
+from piim.checks.bodies import unused_values
 from piim.inputs.cells import grid_for
 from piim.inputs.problem import Problem, data_of
 from piim.solving.single import solve_on
@@ -36,5 +37,5 @@ def solve(
         solution, doubts = solve_on(data, grid_for(data, n), workers)
     else:
         solution, doubts = solve_to(data, float(tol), workers)
-    warn(doubts)
+    warn(doubts + unused_values(data, solution.region))
     return solution

@@ -1,0 +1,67 @@
+"""What is said about bodies that cannot be solved as they were given."""
+
+import re
+
+import numpy as np
+import pytest
+from manufactured import CUBE, SQUARE
+
+import piim
+
+DISC = "hypot(x, y) - 0.5"
+
+
+def solved(bodies, n=32, domain=SQUARE, **options):
+    tables = {k: {"shape": b} if isinstance(b, str) else b for k, b in bodies.items()}
+    return piim.solve(piim.Problem(domain, bodies=tables, **options), n)
+
+
+@pytest.mark.parametrize(
+    ("bodies", "message"),
+    [
+        ({"a": {"shape": DISC, "valeu": 1}}, "bodies.a: unknown key 'valeu'; did you mean 'value'"),
+        ({"a": {"shape": DISC, "value": 1, "coefficient": 2}}, "bodies.a: has both value and coef"),
+        ({"wire": "hypot(x, y) - 0.2", "sleeve": DISC}, "bodies.wire: is hidden under 'sleeve'"),
+        ({"a": DISC, "twin": DISC}, "bodies.a: is hidden under 'twin'"),
+        ({"a": DISC, "far": "hypot(x - 3, y) - 1"}, "bodies.far: holds no node .* outside the box"),
+        ({"a": "hypot(x - 0.03, y - 0.03) - 0.01"}, "bodies.a: holds no node .* thinner"),
+        ({"a": {"shape": "hypot(x, y) - 2", "value": 0}}, "bodies.a: .* nothing to solve"),
+    ],
+)
+def test_refusals_name_the_body(bodies, message):
+    with pytest.raises(piim.ProblemError, match=message):
+        solved(bodies)
+
+
+@pytest.mark.parametrize("domain", [SQUARE, CUBE], ids=["2-D", "3-D"])
+@pytest.mark.parametrize("centre", [0.3, 0.77])
+def test_surfaces_that_cross(domain, centre):
+    rest = "y^2" + " + z^2" * (len(domain) == 3)
+    bodies = {"a": f"x^2 + {rest} - 0.25", "b": f"(x - {centre})^2 + {rest} - 0.09"}
+    with pytest.raises(
+        piim.ProblemError, match="bodies.b: its surface crosses that of 'a'"
+    ) as told:
+        solved(bodies, 24, domain)
+    point = np.array(re.search(r"at \((.*)\)", str(told.value))[1].split(","), float)
+    assert point @ point == pytest.approx(0.25, abs=1e-5)
+    assert point[0] == pytest.approx((0.16 + centre**2) / (2 * centre), abs=1e-5)
+
+
+def test_one_body_may_have_pieces_on_both_sides_of_another_surface():
+    pair = "min(hypot(x - 0.3, y), hypot(x + 0.3, y)) - 0.2"
+    assert solved({"half": "x", "pair": pair}, 64, boundary="x")(0.3, 0.1) == pytest.approx(0.3)
+
+
+def test_a_value_for_the_inside_is_no_electrode():
+    problem = piim.Problem(SQUARE, "hypot(x, y) - 0.3", boundary={"minus": 1, "plus": 0})
+    with pytest.warns(piim.AccuracyWarning, match="boundary.minus: .* touches no wall.* bodies"):
+        assert piim.solve(problem, tol=1e-6).u.shape == (65, 65)  # no finer grid would help
+    touching = piim.Problem(SQUARE, "x - 0.1", boundary={"minus": 1, "plus": 0}, jump=-1)
+    assert piim.solve(touching, 16)(-0.5, 0) == pytest.approx(1)
+
+
+def test_a_body_between_the_nodes_can_be_asked_for_a_value():
+    problem = piim.Problem([(0, 8), (0, 8)], "hypot(x - 4.5, y - 4.5) - 0.3", boundary="x")
+    with pytest.warns(piim.AccuracyWarning, match="interface: "):
+        solution = piim.solve(problem, 8)
+    assert solution(4.5, 4.5) == pytest.approx(4.5)
