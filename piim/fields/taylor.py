@@ -75,6 +75,19 @@ class Taylor(NDArrayOperatorsMixin):
             c[k, 1] *= -1 / k
         return Taylor(c[:, 0], self.degree), Taylor(c[:, 1], self.degree)
 
+    @cached_property
+    def _powers(self) -> Array:
+        """[j, k, ...]: the coefficient of tʲ in (a − a₀)ᵏ."""
+        powers: list[Any] = [1.0, self - self.c[0]]
+        while len(powers) <= self.degree:
+            powers.append(powers[-1] * powers[1])
+        return np.stack([coefficients(p, self.degree, self.c.shape[1:]) for p in powers], axis=1)
+
+    def polynomial(self, c: Array) -> Taylor:
+        """Σ c[k] (a − a₀)ᵏ. Several polynomials in one series share its powers."""
+        rows = enumerate(self._powers, start=1)
+        return Taylor(np.array([(c[:j] * row[:j]).sum(axis=0) for j, row in rows]), self.degree)
+
     def __add__(self, other: Any) -> Taylor:
         return _add(self, other)
 

@@ -31,6 +31,7 @@ class Outline:
         extremes = np.array([self.vertices.min(axis=1), self.vertices.max(axis=1)])
         self.bounds = extremes + BULGE * self.lengths.max() * np.array([[-1], [1]])
         self._tree = KDTree(self.vertices[:, :-1].T, balanced_tree=False)
+        self._last = np.empty(0), np.empty(0)  # points, and their feet
 
         # By the even-odd rule, the outward side changes where the curve crosses itself.
         middle, across = self.vertices[:, :-1] + sides / 2, BULGE * sides[::-1] * [[1], [-1]]
@@ -78,24 +79,23 @@ class Outline:
 
     @np.errstate(all="ignore")
     def distance(self, *p: Array, reach: float) -> Array:
-        """The signed distance of points (x, y) from the curve, cut off at ±reach."""
+        """The signed distance of points (x, y), cut off at ±reach.
+
+        It is the curve's own close to the curve, and further off only the polygon's.
+        """
         x, y = np.atleast_1d(*p)
         psi = np.where(self.encloses(x, y), -reach, reach)
         near = self._near(x, y, reach + self.lengths.max())
         points = np.array([np.broadcast_to(each, near.shape)[near] for each in (x, y)])
-        vertex = self._nearest(points)
-        side, corners = (vertex - [[0], [1]]) % len(self.lengths), [1, 1j] @ self.vertices
-        along = ([1, 1j] @ points - corners[side]) / np.diff(corners)[side]
-        gap = (abs(along - along.real.clip(0, 1)) - BULGE) * self.lengths[side]
-        near[near] = found = ~(gap > reach).all(axis=0)
-        if found.any():
-            s = self._project(points[:, found], vertex[found])
-            offset = points[:, found] - self.trace(s, 0)
-            size, height = np.hypot(*offset), (offset * self.normal(s)).sum(axis=0)
+        side, start, size = self._nearest(points)
+        signed = np.copysign(size, psi[near])
+        if (close := size < 2 * BULGE * self.lengths[side]).any():
+            s = self._project(points[:, close], side[close], start[close])
             # Between a side and its arc the polygon is wrong, and beyond a corner the normal is.
-            close = (size < 0.1 * self.lengths[self._side(s)]) & np.isfinite(height)
-            signed = np.where(close, height, np.copysign(size, psi[near]))
-            psi[near] = np.where(abs(signed) <= 2 * self.round_off, 0, signed.clip(-reach, reach))
+            offset = points[:, close] - self.trace(s, 0)
+            height = (offset * self.normal(s)).sum(axis=0)
+            signed[close] = np.where(np.isfinite(height), height, signed[close])
+        psi[near] = np.where(abs(signed) <= 2 * self.round_off, 0, signed.clip(-reach, reach))
         return psi.reshape(np.broadcast(*p).shape)
 
     def _near(self, x: Array, y: Array, reach: float) -> Array:
@@ -147,21 +147,31 @@ class Outline:
         """The parameter of the nearest point of the curve, for points (x, y)."""
         points = np.array(np.broadcast_arrays(*p))
         flat = points.reshape(2, -1)
-        return self._project(flat, self._nearest(flat)).reshape(points.shape[1:])
+        if not np.array_equal((last := self._last)[0], flat):  # Γ and its data ask in turn
+            self._last = last = flat, self._project(flat, *self._nearest(flat)[:2])
+        return last[1].reshape(points.shape[1:])
 
-    def _nearest(self, points: Array) -> Array:
-        return self._tree.query(np.nan_to_num(points.T))[1] % len(self.lengths)
+    @np.errstate(all="ignore")
+    def _nearest(self, points: Array) -> tuple[Array, Array, Array]:
+        """The nearest point of the polygon: its side, its parameter, and its distance."""
+        vertex = self._tree.query(np.nan_to_num(points.T))[1]
+        sides, corners = (vertex - [[0], [1]]) % len(self.lengths), [1, 1j] @ self.vertices
+        along = ([1, 1j] @ points - corners[sides]) / np.diff(corners)[sides]
+        share = np.nan_to_num(along.real).clip(0, 1)
+        sizes = abs(along - share) * self.lengths[sides]
+        side, share, size = (np.where(sizes[1] < sizes[0], *a[::-1]) for a in (sides, share, sizes))
+        return side, self.s[side] + share * np.diff(self.s)[side], size
 
-    def _project(self, points: Array, vertex: Array) -> Array:
-        """Newton's method on (c − p)·c′ = 0, kept between a vertex's neighbours by bisection."""
+    def _project(self, points: Array, side: Array, start: Array) -> Array:
+        """Newton's method on (c − p)·c′ = 0, kept to a side and its neighbours by bisection."""
 
         def stationary(s: Array, which: Array) -> tuple[Array, Array]:
             c, velocity, bend = (self.trace(s % TURN, order) for order in range(3))
             gap = c - points[:, which]
             return (gap * velocity).sum(axis=0), (velocity**2 + gap * bend).sum(axis=0).clip(0)
 
-        low, high = np.append(self.s[-2] - TURN, self.s)[vertex], self.s[vertex + 1]
-        found = newton.bracketed(stationary, self.s[vertex], low, high, 1e-9)
+        ends = np.concatenate([self.s[-2:-1] - TURN, self.s, self.s[1:2] + TURN])
+        found = newton.bracketed(stationary, start, ends[side], ends[side + 3], 1e-8)
         return found % TURN % TURN  # twice, since -1e-17 % 2π is 2π
 
 

@@ -19,7 +19,7 @@ from piim.base.arrays import Array
 from piim.fields import newton
 from piim.fields.expression import Expr, Function, X, apply, differentiate, substitute
 from piim.fields.field import Context, Field
-from piim.fields.taylor import Taylor, bases, coefficients, compose, value
+from piim.fields.taylor import Taylor, bases, coefficients, value
 from piim.geometry.levelset import LevelSet
 from piim.geometry.outline import Outline
 
@@ -67,9 +67,7 @@ def _shifted(c: Array, step: Taylor, order: int = 0) -> list[Taylor]:
     """For each i, a derivative of Σ c[k, i] δᵏ on the series δ = step − step₀."""
     for _ in range(order):
         c = Taylor(c, len(c) - 1).derivative().c
-    steps = Taylor(np.repeat(step.c[:, None], c.shape[1], axis=1), step.degree)
-    values = compose(c[: step.degree + 1], [steps], np.ones(1)).c
-    return [Taylor(each, step.degree) for each in values.swapaxes(0, 1)]
+    return [step.polynomial(each) for each in c.swapaxes(0, 1)]
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from piim.base.arrays import Array
 from piim.fields.expression import Expr, Function, apply
 from piim.fields.field import Context
 from piim.fields.lagrange import central
-from piim.fields.taylor import Taylor, bases, compose, value
+from piim.fields.taylor import Taylor, bases, value
 
 DEGREE = 7
 TURN = 2 * np.pi
@@ -43,8 +43,8 @@ class Spline(Function):
         values = self.pieces(s + np.multiply.outer(np.arange(-HALF_WIDTH, HALF_WIDTH + 1), step))
         c = np.tensordot(central(len(values), self.order, degree), values - values[HALF_WIDTH], 1)
         c[0] += 0 if self.order else values[HALF_WIDTH]
-        c /= step**self.order
-        return compose(c, args, [step]) if series else c[0]
+        c /= np.array([step ** (self.order + k) for k in range(len(c))])
+        return args[0].polynomial(c) if series else c[0]
 
     def partial(self, node: Expr, index: int) -> Expr:
         return apply(replace(self, order=self.order + 1), *node.args)
