@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from piim.fields.expression import Expr, Function, X, Y, apply, substitute, walk
 from piim.fields.field import Context, Field
 from piim.fields.sampled import real_array
 from piim.geometry.levelset import LevelSet
+from piim.geometry.noise import denoised
 from piim.geometry.outline import MAX_VERTICES, require_loop
 from piim.geometry.parametric import Distance, Foot, Parametric, Path
 from piim.geometry.spline import TURN, Edges, Spline, knots_from, parametrise
@@ -34,21 +37,28 @@ class Curve:
         self._points = 0
 
     @classmethod
-    def through(cls, points: ArrayLike) -> Curve:
+    def through(cls, points: ArrayLike, noise: float = 0) -> Curve:
         """The smooth closed curve through the rows of an (m, 2) array, in their order.
 
-        `s` grows with chord length from the first point, which may be repeated at the end.
+        `s` grows with chord length from the first point, which may be repeated at the end. With
+        `noise`, the standard deviation of each coordinate, the curve is fitted to the points.
         """
         loop = _loop("Curve.through", points)
+        if not (isinstance(noise, Real) and np.ptp(loop, axis=0).max().item() / 5 > noise >= 0):
+            raise ProblemError(
+                "Curve.through: noise is a standard deviation, a number from 0 to a fifth of the "
+                f"curve's size, not {reprlib.repr(noise)}"
+            )
+        _require_order(loop, noise)
+        count, loop = len(loop) - 1, denoised(loop, noise) if noise else loop
         chords = np.hypot(*np.diff(loop, axis=0).T)
-        _require_order(loop, chords)
         knots, degree = parametrise(loop)
         x, y, shift = (
             apply(Spline.through(knots, values, chords / np.diff(knots), degree), S)
             for values in (*loop.T, knots_from(chords) - knots)
         )
         curve = cls(x, y)
-        curve._s, curve._points = S + shift, len(chords)
+        curve._s, curve._points = S + shift, count
         return curve
 
     @classmethod
@@ -103,9 +113,10 @@ def _loop(name: str, given: ArrayLike) -> Array:
     return np.vstack([points[:-1] if repeated else points, points[:1]])
 
 
-def _require_order(loop: Array, chords: Array) -> None:
+def _require_order(loop: Array, noise: float) -> None:
     """Refuse points if many chords leap far across the shape, past ten nearer points."""
-    long = np.flatnonzero(chords > np.ptp(loop, axis=0).max() / 50)
+    chords = np.hypot(*np.diff(loop, axis=0).T)
+    long = np.flatnonzero(chords > np.ptp(loop, axis=0).max() / 50 + 4 * noise)
     if 4 * len(long) > len(chords):
         leaps = chords[long] > 1.5 * KDTree(loop).query(loop[long], [11])[0][:, 0]
         if 4 * leaps.sum() > len(chords):

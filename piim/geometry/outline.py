@@ -31,7 +31,7 @@ class Outline:
         extremes = np.array([self.vertices.min(axis=1), self.vertices.max(axis=1)])
         self.bounds = extremes + BULGE * self.lengths.max() * np.array([[-1], [1]])
         self._tree = KDTree(self.vertices[:, :-1].T, balanced_tree=False)
-        self._last = np.empty(0), np.empty(0)  # points, and their feet
+        self._last: tuple[Array, Array] = np.empty(0), np.empty(0)  # points, and their feet
 
         # By the even-odd rule, the outward side changes where the curve crosses itself.
         middle, across = self.vertices[:, :-1] + sides / 2, BULGE * sides[::-1] * [[1], [-1]]

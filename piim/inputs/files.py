@@ -114,22 +114,24 @@ def _resolved(name: str, entry: Any, folder: Path, box: Box) -> Any:
         return entry
     shape = name == "interface" or re.fullmatch(r"bodies\..*\.shape", name)
     if shape:
-        require_keys(name, entry, ["x", "y", *_ARRAYS])
+        require_keys(name, entry, ["x", "y", *_ARRAYS, "noise"])
     kind = next((key for key in _ARRAYS if key in entry and name != "bodies"), None)
     if kind is None and not shape:
         return {key: _resolved(f"{name}.{key}", each, folder, box) for key, each in entry.items()}
     if entry.keys() == {"x", "y"}:
         return Curve(entry["x"], entry["y"])
-    if kind is None or len(entry) > 1 or (kind != "samples" and not shape):
-        forms = "x and y, or points, polygon, mask or samples" if shape else "samples"
+    options = {"noise": entry["noise"]} if kind == "points" and "noise" in entry else {}
+    if kind is None or len(entry) > 1 + len(options) or (kind != "samples" and not shape):
+        forms = "x and y, points (and noise), polygon, mask or samples" if shape else "samples"
         raise ProblemError(f"{name}: needs {forms} alone, not {shown(sorted(entry))}")
     source = entry[kind]
     try:
         if not isinstance(source, str):
-            return _ARRAYS[kind](source)
+            return _ARRAYS[kind](source, **options)
         if kind == "mask" and Path(source).suffix.lower() in PICTURES:
             return Mask(read_picture(folder / source))
-        return _ARRAYS[kind](read_array(folder / source, kind in ("points", "polygon"), box))
+        values = read_array(folder / source, kind in ("points", "polygon"), box)
+        return _ARRAYS[kind](values, **options)
     except ProblemError as error:
         raise ProblemError(
             f"{name}: {repr(source)[1:-1] if isinstance(source, str) else kind}: {error}"

@@ -98,7 +98,10 @@ def test_psi_is_the_distance_near_the_curve_and_has_its_sign_everywhere():
     points = np.random.default_rng(0).uniform(-1, 1, (2, 300))
     for where in points, np.ix_(*points):
         distance = np.hypot(*where) - 0.5
-        np.testing.assert_allclose(level(*where), distance.clip(-0.04, 0.04), atol=1e-14)
+        np.testing.assert_allclose(level(*where), distance.clip(-0.04, 0.04), atol=3e-6)
+    close = np.linspace(-1e-4, 1e-4, 300)  # only here is it the curve's, and not its polygon's
+    on = points / np.hypot(*points) * (0.5 + close)
+    np.testing.assert_allclose(level(*on), close, atol=1e-14)
 
 
 @pytest.mark.parametrize("curve", [CIRCLE, CIRCLES["points"]])

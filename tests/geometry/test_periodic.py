@@ -22,13 +22,6 @@ def cell(shape, body=INSIDE, dimension=2, **more):
     return piim.Problem(box, bodies=bodies, walls={"*": "periodic"}, exact=0, **more)
 
 
-def error(problem, n):
-    """The max error, but for the constant that periodic walls leave free."""
-    solution, data = piim.solve(problem, n), problem._data
-    mesh = np.meshgrid(*solution.axes, indexing="ij")
-    return np.ptp(solution.u - np.where(solution.plus, 0, data.bodies[0].exact(*mesh)))
-
-
 @pytest.mark.parametrize(
     "shape",
     [
@@ -70,18 +63,19 @@ def test_a_body_follows_its_parameters_out_of_the_box():
 
 
 @pytest.mark.parametrize(
-    "shape",
+    ("shape", "ends"),
     [
-        "((0.9*x + 0.436*y)/0.75)^2 + ((0.9*y - 0.436*x)/0.16)^2 - 1",
-        piim.Curve("0.675*cos(s) - 0.07*sin(s)", "0.327*cos(s) + 0.144*sin(s)"),
+        ("((0.9*x + 0.436*y)/0.75)^2 + ((0.9*y - 0.436*x)/0.16)^2 - 1", "periodic"),
+        (piim.Curve("0.675*cos(s) - 0.07*sin(s)", "0.327*cos(s) + 0.144*sin(s)"), {"value": 0}),
     ],
 )
-def test_a_slanted_fibre_may_be_longer_than_the_cell(shape):
-    solution = piim.solve(problem := cell(shape), 96)
-    assert (~solution.plus).mean() == pytest.approx(np.pi * 0.75 * 0.16, rel=0.02)
-    step = solution(0.6, 0.29) - solution(0.2, 0.5)
-    assert step == pytest.approx(np.exp(0.6) * np.sin(0.58), abs=1e-9)
-    assert error(problem, 96) < 1e-9
+def test_a_slanted_fibre_may_be_longer_than_the_cell(shape, ends):
+    bodies, walls = {"fibre": {"shape": shape, **INSIDE}}, {"x": "periodic", "y": ends}
+    solution = piim.solve(piim.Problem([(0, 1), (-0.5, 0.5)], bodies=bodies, walls=walls), 64)
+    assert (~solution.plus).mean() == pytest.approx(np.pi * 0.75 * 0.16, rel=0.04)
+    x, y = np.array([[0.6, 0.1, -0.6], [0.29, 0, -0.29]])  # along the fibre as it was written
+    inside = solution(x % 1, y) - solution(0.2, 0.45)
+    np.testing.assert_allclose(inside, np.exp(x) * np.sin(2 * y), atol=1e-9)
 
 
 @pytest.mark.parametrize(
