@@ -6,14 +6,17 @@ import re
 import sys
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
 from piim.base.errors import AccuracyWarning, ProblemError
 from piim.distributed.solve import solve_distributed
+from piim.fields.expression import AXES
 from piim.inputs.files import load, named_files
 from piim.outputs import export
+from piim.solving.matrices import Matrix, capacitance, effective_coefficient
 from piim.solving.solution import Solution
 from piim.solving.solve import solve
 
@@ -28,16 +31,21 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser() -> _Parser:
     parser = _Parser(prog="piim", description="Poisson problems with jumps across an interface.")
-    commands = parser.add_subparsers(required=True, metavar="{solve,reproduce}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     one = commands.add_parser("solve", help="solve the problem in a TOML file")
     one.set_defaults(run=_solve)
-    one.add_argument("file", metavar="FILE", help="the problem")
-    size = one.add_mutually_exclusive_group(required=True)
-    size.add_argument("-n", type=_cells, help="cells along x, or along each axis as in 64x128")
-    size.add_argument(
-        "--tol", type=float, metavar="T", help="refine until the max error is below T max|u|"
-    )
+    electrodes = commands.add_parser("capacitance", help="print the bodies' capacitance matrix")
+    electrodes.set_defaults(run=partial(_matrix, capacitance))
+    cell = commands.add_parser("effective", help="print a periodic cell's effective coefficient")
+    cell.set_defaults(run=partial(_matrix, effective_coefficient))
+    for command in one, electrodes, cell:
+        command.add_argument("file", metavar="FILE", help="the problem")
+        size = command.add_mutually_exclusive_group(required=True)
+        size.add_argument("-n", type=_cells, help="cells along x, or along each axis as in 64x128")
+        size.add_argument(
+            "--tol", type=float, metavar="T", help="refine until the relative max error is below T"
+        )
     one.add_argument("-o", "--out", help="save the solution as " + ", ".join(OUTPUTS))
     one.add_argument("--scheduler", metavar="ADDRESS", help="Dask's, for a .zarr (default: local)")
     one.add_argument("--plot", metavar="PNG", help="save a picture as " + ", ".join(PICTURES))
@@ -61,7 +69,7 @@ def _parser() -> _Parser:
         help="run this notebook only; may be repeated",
     )
 
-    for command in one, paper:
+    for command in one, electrodes, cell, paper:
         command.add_argument(
             "-p",
             "--parameter",
@@ -90,7 +98,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     try:
         options = _parser().parse_args(words)
-        return options.run(options, {name: value.strip() for name, value in options.parameter})
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", AccuracyWarning)
+            warnings.showwarning = _show_warning
+            return options.run(options, {name: value.strip() for name, value in options.parameter})
     except (ProblemError, ModuleNotFoundError) as error:
         return _fail(error, 2)
     except MemoryError:
@@ -112,27 +123,35 @@ def _solve(options: argparse.Namespace, parameters: dict[str, str]) -> int:
         raise ProblemError("--tol, --plot: neither goes with a .zarr store, which needs -n")
     out = None if options.out is None or distributed else export.destination(options.out, OUTPUTS)
     picture = None if options.plot is None else export.destination(options.plot, PICTURES)
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", AccuracyWarning)
-        warnings.showwarning = _show_warning
-        problem = load(options.file).with_parameters(**parameters)
-        for path in out, picture:
-            if path and path.exists() and any(map(path.samefile, named_files(Path(options.file)))):
-                raise ProblemError(f"{path}: is an input of the problem; choose another name")
-        start = time.perf_counter()
-        if distributed:
-            solve_distributed(problem, options.n, options.out, client=options.scheduler)
-            print(f"{'time':16}{time.perf_counter() - start:.3f} s\n{'saved':16}{options.out}")
-            return 0
-        solution = solve(problem, options.n, tol=options.tol)
-        for label, text in _summary(solution, time.perf_counter() - start).items():
-            print(f"{label:16}{text}")
-        if out:
-            solution.save(out)
-            print(f"{'saved':16}{out}")
-        if picture:
-            _save_picture(solution, picture, options)
-            print(f"{'saved':16}{picture}")
+    problem = load(options.file).with_parameters(**parameters)
+    for path in out, picture:
+        if path and path.exists() and any(map(path.samefile, named_files(Path(options.file)))):
+            raise ProblemError(f"{path}: is an input of the problem; choose another name")
+    start = time.perf_counter()
+    if distributed:
+        solve_distributed(problem, options.n, options.out, client=options.scheduler)
+        print(f"{'time':16}{time.perf_counter() - start:.3f} s\n{'saved':16}{options.out}")
+        return 0
+    solution = solve(problem, options.n, tol=options.tol)
+    for label, text in _summary(solution, time.perf_counter() - start).items():
+        print(f"{label:15} {text}")
+    if out:
+        solution.save(out)
+        print(f"{'saved':16}{out}")
+    if picture:
+        _save_picture(solution, picture, options)
+        print(f"{'saved':16}{picture}")
+    return 0
+
+
+def _matrix(
+    compute: Callable[..., Matrix], options: argparse.Namespace, parameters: dict[str, str]
+) -> int:
+    result = compute(load(options.file).with_parameters(**parameters), options.n, tol=options.tol)
+    print(f"{'grid':16}{' × '.join(map(str, result.cells))} cells")
+    if result.error_estimate is not None:
+        print(f"{'error estimate':16}{result.error_estimate:.2e} of the largest entry")
+    print(result)
     return 0
 
 
@@ -152,6 +171,9 @@ def _summary(solution: Solution, seconds: float) -> dict[str, str]:
     if solution._data.background.exact:
         errors = solution.errors()
         rows["error"] = f"max {errors.max:.2e}, relative l2 {errors.relative_l2:.2e}"
+    walls = [axis + end for axis in AXES[: solution.u.ndim] for end in "-+"]
+    for name in [*(body.name for body in solution._data.bodies), *walls]:
+        rows[f"flux {name}"] = f"{solution.flux(name) + 0: .10g}"
     return rows
 
 
