@@ -29,11 +29,11 @@ class Wrapped(LevelSet):
 
     original: LevelSet
     moves: tuple[Field, ...]  # the coordinates of a point, once it has been moved
+    reach: Array  # (2, d): the bounds of all the copies
 
     @property
     def bounds(self) -> Array:
-        stays = [move.expression is x for move, x in zip(self.moves, COORDINATES, strict=False)]
-        return np.where(stays, self.original.bounds, [[-np.inf], [np.inf]])
+        return self.reach
 
     def read(self, field: Field) -> Field:
         """A field as a function of the point before it is moved."""
@@ -43,7 +43,7 @@ class Wrapped(LevelSet):
     def bind(self, **context: Any) -> Wrapped:
         original, moves = self.original.bind(**context), (m.bind(**context) for m in self.moves)
         level, *slope = map(self.read, (original.level, *original.slope))
-        return Wrapped(level, tuple(slope), original, tuple(moves))
+        return Wrapped(level, tuple(slope), original, tuple(moves), self.reach)
 
     def _moved(self, points: Array) -> Array:
         return np.array([move(*points) for move in self.moves])
@@ -69,9 +69,8 @@ def wrap_bodies(data: Data) -> Data:
     inherited = {f.name for f in (*vars(common).values(), *common.walls) if isinstance(f, Field)}
 
     def wrap(body: Body) -> Body:
-        if not (moves := _moves(surface := level_set(body), box, periods)):
+        if not (wrapped := _wrapped(level_set(body), box, periods)):
             return body
-        wrapped = Wrapped(surface.level, surface.slope, surface, moves).bind()
         on: Any = {k: wrapped.read(getattr(body, k)) for k in ("jump", "flux", "datum")}
         body = body.map(lambda field: field if field.name in inherited else wrapped.read(field))
         return replace(body, surface=wrapped, **on)
@@ -79,14 +78,14 @@ def wrap_bodies(data: Data) -> Data:
     return replace(data, bodies=tuple(map(wrap, data.bodies))) if periods.any() else data
 
 
-def _moves(surface: LevelSet, box: Array, periods: Array) -> tuple[Field, ...]:
-    """A point's coordinates in the written copy, or nothing if no axis needs wrapping."""
+def _wrapped(surface: LevelSet, box: Array, periods: Array) -> Wrapped | None:
+    """The surface's copies along the axes that need them, if any do."""
     level, wider = surface.level, box + periods * [[-1], [1]]
     for enough in 0.25, 0.9:  # close bounds cost more, and most bodies are far from the walls
         span = negative_bounds(level, wider, enough) if level.elementary else surface.bounds
         sticks_out = np.isfinite(span).all(axis=0) & ((span[0] < box[0]) | (span[1] > box[1]))
         if not (steps := periods * sticks_out).any():
-            return ()
+            return None
     low, high = np.where(np.isfinite(span), span, box)
     spread = np.random.default_rng(0).random((len(low), TRIALS))
     trials = low[:, None] + (high - low)[:, None] * spread
@@ -111,4 +110,6 @@ def _moves(surface: LevelSet, box: Array, periods: Array) -> tuple[Field, ...]:
         psi = substitute(level.expression, dict(zip(AXES, other, strict=False)))
         lower, least = psi < least, np.minimum(psi, least)
         best = [b if a is b else np.where(lower, a, b) for a, b in zip(other, best, strict=True)]
-    return tuple(Field(surface.name, x, level.context) for x in best) if steps.any() else ()
+    moves = tuple(Field(surface.name, x, level.context) for x in best)
+    reach = np.where(steps, [[-np.inf], [np.inf]], span)
+    return Wrapped(level, surface.slope, surface, moves, reach).bind() if steps.any() else None
