@@ -1,6 +1,6 @@
 """Integrals over the regions that keep their order across Γ, where a sum over nodes has order 1."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -30,19 +30,24 @@ def solution_on(jumps: Jumps, u: Array, points: Array, region: Array, gradient: 
     """u and, if asked for, the components of ∇u, on one batch of `region_rules`."""
     if points.ndim > 3:
         return in_boxes(jumps, u, points, region, gradient)
-    side, flat = np.tile(region, points.shape[1]), points.reshape(len(points), -1)
+    side, flat = np.resize(region, points[0].size), points.reshape(len(points), -1)
     return at_points(jumps, u, flat, side, gradient).reshape(-1, *points.shape[1:])
 
 
-def integral(data: Data, jumps: Jumps, u: Array, integrand: Field, wanted: Array) -> float:
-    """∫ over the regions k that are wanted[k], of a field with the `UNKNOWNS` as parameters."""
-    grid, used, total = jumps.patches.grid, symbols(integrand.expression), 0.0
-    gradient, known = not used.isdisjoint(UNKNOWNS[1:]), integrand.context.parameters
-    for points, weights, region in region_rules(data, grid, grid.whole, wanted):
-        rows = () if used.isdisjoint(UNKNOWNS) else solution_on(jumps, u, points, region, gradient)
-        field = integrand.bind(parameters={**known, **dict(zip(UNKNOWNS, rows, strict=False))})
-        total += (weights * field.at(points)).sum()
-    return float(total)
+def evaluate(
+    integrand: Field, solution: Callable[..., Array], points: Array, region: Array
+) -> Array:
+    """A field with the `UNKNOWNS` as parameters. solution(points, region, gradient) gives them."""
+    used = symbols(integrand.expression).intersection(UNKNOWNS)
+    rows = solution(points, region, used != {UNKNOWNS[0]}) if used else ()
+    values = dict(zip(UNKNOWNS, rows, strict=False))
+    return integrand.bind(parameters={**integrand.context.parameters, **values}).at(points)
+
+
+def integral(data: Data, grid: Grid, function: Callable[..., Array], wanted: Array) -> float:
+    """∫ function(points, region) over the regions k that are wanted[k]."""
+    rules = region_rules(data, grid, grid.whole, wanted)
+    return float(sum((weights * function(points, k)).sum() for points, weights, k in rules))
 
 
 def summed(points: Array, *terms: Array) -> tuple[Array, ...]:

@@ -1,6 +1,7 @@
 """The mean of u over each group of parts whose level nothing fixes, which is set to zero."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import bernoulli
@@ -40,15 +41,18 @@ def means(
     return (sums[0] / np.where(sums[1], sums[1], np.inf))[group]
 
 
-def remove_means(data: Data, parts: Parts, jumps: Jumps, u: Array) -> None:
-    """Shift u in each floating group, and with it D where the group borders a solid body."""
+def remove_means(data: Data, parts: Parts, jumps: Jumps, u: Array, more: Any = 0) -> None:
+    """Shift u in each floating group, and with it D where the group borders a solid body.
+
+    `more` are the `means` of what will be added to u.
+    """
     patches, grid = jumps.patches, jumps.patches.grid
     position = grid.position(patches.base)
     margin = np.minimum(position, np.array(grid.cells)[:, None] - position)[~grid.periodic]
     if not data.solid.any() and min(grid.cells) >= WIDTH and (margin > WIDTH + 1).all():
-        u -= _mean_from_nodes(jumps, u)
+        u -= _mean_from_nodes(jumps, u) + np.mean(more)
         return
-    shift = means(data, patches, parts, lambda x, k: solution_on(jumps, u, x, k, False)[0])
+    shift = more + means(data, patches, parts, lambda x, k: solution_on(jumps, u, x, k, False)[0])
     u -= shift[parts.label]
     jumps.polynomials[0] -= np.diff(shift[parts.faces], axis=0)[0, parts.face]
 

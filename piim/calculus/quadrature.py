@@ -13,6 +13,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from piim.base.arrays import Array
 from piim.base.work import blocks
@@ -94,11 +95,13 @@ def region_rules(
             groups[bodies].append(box)
 
     whole = np.setdiff1d(np.flatnonzero(wanted[cover]), list(cutting), assume_unique=True)
+    low, high, whole = _graded(data, grid, edges, whole)
     for some in blocks(len(whole), POINTS // order**grid.dimension):
-        yield *_tensor(*_corners(grid, edges, whole[some]), order), cover.take(whole[some])
+        yield *_tensor(low[:, some], high[:, some], order), cover.take(whole[some])
     for bodies, boxes in groups.items():
         surfaces = [level_set(data.bodies[k - 1]) for k in bodies]
-        for lines, _ in _refined(surfaces, grid, *_corners(grid, edges, np.array(boxes)), order):
+        low, high, _ = _graded(data, grid, edges, np.array(boxes))
+        for lines, _ in _refined(surfaces, grid, low, high, order):
             points, weights, _ = lines.split(order)
             region = data.region_at(*points[:, order // 2])
             if (keep := wanted[region]).any():
@@ -116,6 +119,32 @@ def _corners(grid: Grid, edges: list[Array], boxes: Array) -> tuple[Array, Array
     low, high = (np.array([e[i + k] for e, i in zip(edges, index, strict=True)]) for k in (0, 1))
     low, high = (i + SHIFT * (i % np.array(grid.cells)[:, None] > 0) for i in (low, high))
     return grid.points(low), grid.points(high)
+
+
+def _graded(data: Data, grid: Grid, edges: list[Array], boxes: Array) -> tuple[Array, ...]:
+    """The `_corners` of boxes, halved again and again near the poles, and the box of each piece.
+
+    A pole costs about (4 × order)ᵈ points for each halving, and each point a term for each pole.
+    """
+    (low, high), found = _corners(grid, edges, boxes), []
+    cost = len(data.poles) ** 2 * (4 * ORDER[grid.dimension]) ** grid.dimension
+    for _ in range(np.clip(2**29 // cost, 2, 30) if cost else 0):
+        reach = KDTree(data.poles).query((low + high).T / 2, p=np.inf)[0]
+        near = np.maximum(reach, 1e3 * grid.round_off) < (high - low).max(axis=0)
+        found.append((low[:, ~near], high[:, ~near], boxes[~near]))
+        low, high = _halved(low[:, near], high[:, near])
+        boxes = np.resize(boxes[near], low.shape[1])
+    return tuple(map(np.hstack, zip(*found, (low, high, boxes), strict=True)))
+
+
+def _halved(low: Array, high: Array) -> tuple[Array, Array]:
+    """The corners of the pieces of boxes that are cut in two along each axis with any width."""
+    axes = np.flatnonzero((high > low).any(axis=1))
+    upper = np.zeros((len(low), 2 ** len(axes), 1), bool)
+    upper[axes] = _choices(len(axes))
+    a, b = low[:, None], high[:, None]
+    low, high = np.where(upper, (a + b) / 2, a), np.where(upper, b, (a + b) / 2)
+    return low.reshape(len(low), -1), high.reshape(len(low), -1)
 
 
 def _survey(surface: LevelSet, grid: Grid, block: Block) -> tuple[Array, Array]:
@@ -155,8 +184,6 @@ def _refined(
     Boxes may all be flat along one axis, as on a wall.
     """
     order, axes = order or ORDER[grid.dimension], np.flatnonzero((high > low).any(axis=1))
-    upper = np.zeros((len(low), 2 ** len(axes), 1), bool)
-    upper[axes] = _choices(len(axes))
     tolerance = 10 ** (-1.5 * order) + 8 * grid.round_off / grid.h
     allowed = tolerance * (BOX * grid.h) ** (len(axes) - 1)
     for depth in range(DEPTH + 1):
@@ -175,9 +202,7 @@ def _refined(
             )
         if not rough.any():
             return
-        a, b = low[:, None, rough], high[:, None, rough]
-        low = np.where(upper, (a + b) / 2, a).reshape(len(low), -1)
-        high = np.where(upper, b, (a + b) / 2).reshape(len(low), -1)
+        low, high = _halved(low[:, rough], high[:, rough])
 
 
 def _lines(

@@ -75,7 +75,7 @@ def _corners_and_gaps(
 
 
 def cells(grid: Grid) -> list[str]:
-    if grid.square or oblong.needs_correction(grid):
+    if grid.square or grid.open or oblong.needs_correction(grid):
         return []
     return [
         f"n: {grid} oblong cells are too few for order 6. Use {oblong.FEWEST} or more on each axis"

@@ -31,7 +31,7 @@ class Band:
 
     @staticmethod
     def of_laplacian(patches: Patches) -> Band:
-        return Band.build(patches, stencil.laplacian(patches.grid.spacing), patches.grid.unknown)
+        return Band.build(patches, patches.grid.operator, patches.grid.unknown)
 
     @staticmethod
     def build(patches: Patches, operator: stencil.Operator, block: Block) -> Band:

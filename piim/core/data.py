@@ -7,7 +7,7 @@ Region 0 is the background, and region k is what later bodies leave of the k-th 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Literal, Self
@@ -21,6 +21,7 @@ from piim.fields.field import Field
 from piim.fields.limits import one_sided
 
 Kind = Literal["value", "derivative", "periodic"]
+Points = tuple[Sequence[float], ...]
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,9 @@ class Data:
     background: Region
     bodies: tuple[Body, ...]
     parameters: Mapping[str, Expr]  # what each stands for, in formulas about the solution
+    point_sources: Points = ()  # each with its q last. `singular` takes them out before the solve
+    poles: Points = ()  # where u is singular, for quadrature to close in on
+    open: bool = False  # the box lies in free space, and its "value" walls hold the applied field
 
     @cached_property
     def regions(self) -> tuple[Region, ...]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from piim.base.arrays import Array
+from piim.core import stencil
 from piim.core.data import Kind
 
 Block = tuple[slice, ...]
@@ -24,6 +25,7 @@ class Grid:
     box: tuple[tuple[float, float], ...]
     cells: tuple[int, ...]
     kinds: tuple[tuple[Kind, Kind], ...]
+    open: bool = field(default=False, kw_only=True)
 
     def __str__(self) -> str:
         return " × ".join(map(str, self.cells))
@@ -61,6 +63,12 @@ class Grid:
     @cached_property
     def square(self) -> bool:
         return bool(np.ptp(self.spacing) <= 1e-12 * self.h + self.round_off / min(self.cells))
+
+    @property
+    def operator(self) -> stencil.Operator:
+        """What the fast solve inverts: L or, with no walls in E's way, L + E."""
+        whole = self.open and not self.square
+        return stencil.laplacian(self.spacing) | (stencil.defect(self.spacing) if whole else {})
 
     @cached_property
     def periodic(self) -> Array:

@@ -17,7 +17,7 @@ FEWEST = 4  # cells on an axis, for E to fit
 
 
 def needs_correction(grid: Grid) -> bool:
-    return not grid.square and min(grid.cells) >= FEWEST
+    return not (grid.square or grid.open) and min(grid.cells) >= FEWEST
 
 
 def interior(grid: Grid) -> Block:

@@ -1,7 +1,7 @@
 """One solve of L u = b, where b holds the sources, the walls and the jumps across Γ."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,13 +21,15 @@ class Result(NamedTuple):
     rough: list[source.Roughness]
 
 
-def fast_solve(band: Band, jumps: Jumps, b: Array, order: int) -> Jumps:
+def fast_solve(
+    band: Band, jumps: Jumps, b: Array, order: int, invert: Any = poisson.solve
+) -> Jumps:
     """Replace b by u, and return the jumps that u has: here, the given ones.
 
     An `Inverse` that iterates on unknown jumps may stop once it has reached the `order`.
     """
     band.correct(jumps, b)
-    poisson.solve(jumps.patches.grid, b)
+    invert(jumps.patches.grid, b)
     return jumps
 
 

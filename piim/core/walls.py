@@ -32,8 +32,8 @@ def layer(block: Block, axis: int, end: int) -> Block:
     return (*block[:axis], slice(index, index + 1), *block[axis + 1 :])
 
 
-def fill(data: Data, grid: Grid, region: Array, b: Array) -> None:
-    """Set b to u on the value walls, and add the walls' terms at the unknown nodes."""
+def set_values(data: Data, grid: Grid, region: Array, b: Array) -> None:
+    """Set b to u on the value walls."""
     for axis, end, fields in of_kind(data, "value"):
         wall = layer(grid.whole, axis, end)
         values = sided(fields, grid.mesh(wall), region[wall])
@@ -41,6 +41,10 @@ def fill(data: Data, grid: Grid, region: Array, b: Array) -> None:
             values[edge] = (values[edge] + b[wall][edge]) / 2
         b[wall] = values
 
+
+def fill(data: Data, grid: Grid, region: Array, b: Array) -> None:
+    """Set b to u on the value walls, and add the walls' terms at the unknown nodes."""
+    set_values(data, grid, region, b)
     operator = stencil.laplacian(grid.spacing)
     for kind in "value", "derivative":
         for axis, end, fields in of_kind(data, kind):

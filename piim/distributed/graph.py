@@ -30,6 +30,8 @@ from piim.core.data import Data
 from piim.core.grid import Block, Grid, overlap
 from piim.distributed.slab import Report, assemble
 from piim.geometry.levelset import level_set
+from piim.singular import corners
+from piim.singular.subtraction import Known
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,8 @@ class Graph:
         grid, u = self.grid, b.copy()
         poisson.transform(grid, u[_inside(grid.unknown, block)], self._within, inverse=True)
         grid.repeat_ends(u)
+        if known := Known(data := self._data(), corners.terms(data, grid)):
+            u += known.at(grid.mesh(block), region)[0]
         for name, values in ("u", u), ("region", region):
             array = zarr.open_array(self.store / name, mode="r+")
             array.with_config({"write_empty_chunks": True})[block] = values

@@ -41,6 +41,8 @@ def _excesses(arguments: Mapping[str, Any], data: Data, grid: Grid) -> Iterator[
             yield field.name, "a coefficient that varies, or a second material"
     for kind in {kind for pair in data.kinds for kind in pair} - KINDS:
         yield "walls", f"{kind} walls"
+    if grid.open:
+        yield "walls", "open walls"
     if grid.floating:
         yield "walls", "a box with no value wall"
     if not grid.square:

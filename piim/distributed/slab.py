@@ -19,6 +19,8 @@ from piim.core.grid import Block, Grid
 from piim.core.jumps import expand_jumps
 from piim.core.patches import Patches
 from piim.geometry.levelset import level_set
+from piim.singular import corners
+from piim.singular.subtraction import Known
 
 MARGIN = 5  # layers: the band reaches 1, its patches under 3 more, and their edges 1 more
 
@@ -88,8 +90,9 @@ def assemble(
     """b and the regions on a block of the grid, by the steps of `scheme.solve`."""
     surveys = [hidden.survey(level_set(body), grid, block) for body in data.bodies]
     slab = Slab.of(grid, block)
-    data = replace(data, kinds=slab.kinds)
-    patches = Patches.find(data, slab)
+    known = Known(given := replace(data, kinds=slab.kinds), corners.terms(data, grid))
+    patches = Patches.find(given, slab)
+    data = known.subtracted(patches)
     band, b = Band.of_laplacian(patches), np.zeros(slab.shape)
     rough = source.fill(data, slab, patches.region, b)
     walls.fill(data, slab, patches.region, b)
@@ -98,7 +101,7 @@ def assemble(
     sizes = leading, abs(b[(slice(2, -2),) * b.ndim]).max(initial=0)
     band.correct(jumps, b)
 
-    doubts = resolution.shape(data, patches, band.links) + consistency.junctions(data, patches)
+    doubts = resolution.shape(data, patches, band.links) + consistency.junctions(given, patches)
     doubts += resolution.divergence(data, jumps)
     steps = resolution.largest_step(data, jumps, band.links)
     report = Report(doubts, surveys, rough, steps, sizes, jumps.divergent is not None)

@@ -85,6 +85,13 @@ class Field:
         numbers = {k: v[which] for k, v in self.context.parameters.items() if k[0] == "#"}
         return self.bind(parameters={**self.context.parameters, **numbers}) if numbers else self
 
+    def minus(self, smooth: Any) -> Field:
+        """This field less a graph that is smooth wherever the field is used."""
+        other = self.bind()
+        Field.__init__(other, self.name, self.expression - smooth, self.context)
+        other.analytic = self.analytic
+        return other
+
     @np.errstate(all="ignore")  # callers refuse a NaN where it matters, and only there
     def __call__(self, *coordinates: Any) -> Any:
         """Evaluate, unchecked. The result is broadcast only over the axes that the field uses."""

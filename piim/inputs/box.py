@@ -1,17 +1,20 @@
-"""The arguments `domain` and `walls`. Walls are spelled as in py-pde."""
+"""The arguments `domain`, `walls` and `point_sources`. Walls are spelled as in py-pde."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from piim.base.errors import ProblemError, suggestion
-from piim.core.data import Kind
+from piim.base.errors import ProblemError, place, suggestion
+from piim.core.data import Kind, Points
 from piim.fields.expression import AXES
 from piim.fields.field import Context, Field, Pair
+from piim.fields.sampled import real_array
 from piim.inputs.scope import Scope, require_keys, shown, table, value_of
 
 EXTENT = 1e60  # a side of the box is within this factor of 1, so that no volume overflows
+MAX_SOURCES = 10_000  # each costs a pass over the nodes
 
 _ALIASES = ("left", "right"), ("bottom", "top"), ("back", "front")
 _KINDS: dict[str, Kind] = {
@@ -27,6 +30,7 @@ class Wall(NamedTuple):
     name: str
     kind: Kind
     data: Any = None  # as the user gave it
+    open: bool = False
 
 
 Walls = list[tuple[Wall, Wall]]
@@ -99,10 +103,34 @@ def walls(given: Any, dimension: int) -> Walls:
                 f"walls: only one wall of {axis} is periodic. An axis is periodic as a whole: "
                 f"give {axis!r} as 'periodic', and nothing for {axis}- or {axis}+"
             )
+    closed = [
+        key[0] for key, wall in zip(chain(*keys), chain(*pairs), strict=False) if not wall.open
+    ]
+    if 0 < len(closed) < 2 * dimension:
+        raise ProblemError(
+            f"walls: {closed[0]} is not open, but others are. Free space surrounds the whole box: "
+            "give walls={'*': 'open'} and no other wall"
+        )
     return pairs
 
 
+def point_sources(given: Any, dimension: int) -> Points:
+    """Rows (x, y, q) or (x, y, z, q), checked and copied."""
+    rows = np.atleast_2d(real_array("point_sources", () if given is None else given))
+    if rows.size and rows.shape[1:] != (dimension + 1,):
+        raise ProblemError(
+            f"point_sources: needs rows ({', '.join(AXES[:dimension])}, q), not {shown(rows)}"
+        )
+    if len(rows) > MAX_SOURCES:
+        raise ProblemError(f"point_sources: there are more than the limit of {MAX_SOURCES}")
+    for k in np.flatnonzero(~np.isfinite(rows).all(axis=1))[:1]:
+        raise ProblemError(f"point_sources: row {k + 1} is {place(rows[k])}, which is not finite")
+    return tuple(map(tuple, rows.tolist())) if rows.size else ()
+
+
 def _wall(name: str, item: Any) -> Wall:
+    if isinstance(item, str) and item.lower() == "open":
+        return Wall(name, "value", open=True)
     if isinstance(item, str) and item.lower() in _KINDS:
         return Wall(name, _KINDS[item.lower()])
     if isinstance(item, Mapping) and len(item) == 1:
@@ -110,7 +138,8 @@ def _wall(name: str, item: Any) -> Wall:
         [(kind, data)] = item.items()
         if data is not None:
             return Wall(f"{name}.{kind}", _KINDS[kind], data)
-    hint = f"; {suggestion(item[:30], _KINDS)}" if isinstance(item, str) else ""
+    hint = f"; {suggestion(item[:30], [*_KINDS, 'open'])}" if isinstance(item, str) else ""
     raise ProblemError(
-        f"{name}: needs {{'value': …}}, {{'derivative': …}} or 'periodic', not {shown(item)}{hint}"
+        f"{name}: needs {{'value': …}}, {{'derivative': …}}, 'periodic' or 'open', "
+        f"not {shown(item)}{hint}"
     )

@@ -5,6 +5,7 @@ n = ∇ψ/|∇ψ|. The walls take u or its outward derivative.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +62,9 @@ class Builder:
             unset: Any = dict.fromkeys(("jump", "flux", "resistance", "datum"), self.zero)
             made.append(Body(**region, **(unset | surface), surface=shape.surface))
         parameters = {name: self.scope.known[name] for name in self.given["parameters"]}
-        return Data(self.context.box, self.kinds, Region(**regions[0]), tuple(made), parameters)
+        data = Data(self.context.box, self.kinds, Region(**regions[0]), tuple(made), parameters)
+        sources = self.given.get("point_sources") or ()
+        return replace(data, point_sources=sources, open=self.walls[0][0].open)
 
     def key(self, body: str, key: str) -> str:
         """What the user calls one of a body's keys."""

@@ -33,7 +33,7 @@ def grid_for(data: Data, n: Any, local: bool = True) -> Grid:
         ideal = min(int(counts[0]) * side / sides[0], 2.0**62)
         below = math.floor(ideal)
         counts.append(max(2, below + (ideal * ideal > below * (below + 1))))
-    grid = Grid(data.box, tuple(map(int, counts)), data.kinds)
+    grid = Grid(data.box, tuple(map(int, counts)), data.kinds, open=data.open)
     if local and footprint(data, grid) > memory():
         raise ProblemError(
             f"n: a grid of {grid} cells needs about {footprint(data, grid) / 1e9:.3g} GB, "
@@ -49,7 +49,7 @@ def grid_for(data: Data, n: Any, local: bool = True) -> Grid:
 
 def footprint(data: Data, grid: Grid) -> float:
     """The bytes that a solve needs, as a bound in arrays of the grid's size."""
-    arrays = 24 if data.coupled else 4
+    arrays = (24 if data.coupled else 4) + 14 * data.open
     return 8.0 * arrays * math.prod(grid.shape)
 
 

@@ -120,12 +120,15 @@ def _resolved(name: str, entry: Any, folder: Path, box: Box) -> Any:
         return {key: _resolved(f"{name}.{key}", each, folder, box) for key, each in entry.items()}
     if entry.keys() == {"x", "y"}:
         return Curve(entry["x"], entry["y"])
-    options = {"noise": entry["noise"]} if kind == "points" and "noise" in entry else {}
-    if kind is None or len(entry) > 1 + len(options) or (kind != "samples" and not shape):
-        forms = "x and y, points (and noise), polygon, mask or samples" if shape else "samples"
+    options = {"noise": entry["noise"]} if shape and kind == "points" and "noise" in entry else {}
+    only = "points" if name == "point_sources" else "samples"
+    if kind is None or len(entry) > 1 + len(options) or (kind != only and not shape):
+        forms = "x and y, points (and noise), polygon, mask or samples" if shape else only
         raise ProblemError(f"{name}: needs {forms} alone, not {shown(sorted(entry))}")
     source = entry[kind]
     try:
+        if name == "point_sources":
+            return read_array(folder / source, False, None) if isinstance(source, str) else source
         if not isinstance(source, str):
             return _ARRAYS[kind](source, **options)
         if kind == "mask" and Path(source).suffix.lower() in PICTURES:

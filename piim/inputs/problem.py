@@ -46,12 +46,14 @@ class Problem:
         boundary: u on the walls that `walls` does not name.
         coefficient: β, a positive constant on each side.
         walls: such as {"x-": {"value": 0}, "x+": {"derivative": "sin(y)"}, "y": "periodic"}. The
-            derivative is the outward normal one.
+            derivative is the outward normal one. {"*": "open"} is free space, in which `boundary`
+            is the applied field.
         exact: the solution, if known. It serves only to measure errors.
         parameters: names for formulas to use, each a number or a formula itself.
         bodies: in place of `interface`, any number of bodies by name, the later on top. Each has
             a `shape`, and either the keys above or one of `value`, `derivative` and `charge`.
         resistance: the R of [u] = jump + R × the mean of the two sides' β ∂u/∂n.
+        point_sources: rows (x, y, q) or (x, y, z, q), each of which adds q δ to f.
     """
 
     _recipe: Recipe
@@ -72,6 +74,7 @@ class Problem:
         parameters: Mapping[str, Any] | None = None,
         bodies: Mapping[str, Mapping[str, Any]] | None = None,
         resistance: float | str = 0,
+        point_sources: Sequence[Sequence[float]] | Array | None = None,
     ) -> None:
         arguments = {key: item for key, item in locals().items() if key != "self"}
         vars(self)["_recipe"] = build(arguments)

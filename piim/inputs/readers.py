@@ -53,8 +53,8 @@ def require_file(path: Path, limit: int) -> None:
         raise ProblemError(f"has {size} bytes; the limit is {limit}")
 
 
-def read_array(path: Path, points: bool, box: Box = ()) -> Array:
-    """Points, one to a row, or samples of a box, from a .npy file or a text table."""
+def read_array(path: Path, points: bool, box: Box | None = ()) -> Array:
+    """A .npy file, or a text table as `parse_table` reads it."""
     if path.suffix.lower() != ".npy":
         return parse_table(read_text(path, MAX_TABLE), points, box)
     require_file(path, MAX_NPY)

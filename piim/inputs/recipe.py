@@ -66,6 +66,8 @@ def build(arguments: Mapping[str, Any]) -> Recipe:
     context = Context(box.ends(bounds, values), values)
     given = {key: _traced(key, item, context) for key, item in arguments.items()}
     given |= {"domain": domain, "parameters": parameters}
+    if "point_sources" in given:
+        given["point_sources"] = box.point_sources(given["point_sources"], len(domain)) or None
     data = Builder(scope, context, given).data()
     _require_signs(data)
     check_powers(scope.powers, values)

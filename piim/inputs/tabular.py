@@ -32,8 +32,11 @@ _SEPARATORS = {
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def parse_table(text: str, points: bool, box: Box = ()) -> Array:
-    """The columns x and y if the table holds `points`, and otherwise its samples of the box."""
+def parse_table(text: str, points: bool, box: Box | None = ()) -> Array:
+    """The columns x and y if the table holds `points`, and otherwise its samples of the box.
+
+    With no box, it gives the rows (x, y, …, value) themselves.
+    """
     if points and (count := text.count("\n") - text.count("\n\n")) > MAX_VERTICES // 2 + 1000:
         raise ProblemError(f"has {count} lines; the limit is {MAX_VERTICES // 2} points")
     heads, body = _split(_rows(text))
@@ -65,7 +68,9 @@ def parse_table(text: str, points: bool, box: Box = ()) -> Array:
             f"line {line} may be data or the columns' numbers; delete it, or put a header above it"
         )
     table = np.array([word.translate(_PLAIN) for word in words], float).reshape(len(body), -1)
-    return table if points else by_coordinates(table, box) if named else require_matrix(table)
+    if points or box is None:
+        return table
+    return by_coordinates(table, box) if named else require_matrix(table)
 
 
 def _rows(text: str) -> list[Row]:

@@ -19,6 +19,7 @@ from piim.coupling.fits import Fits
 from piim.coupling.system import BoundarySystem
 from piim.coupling.traces import Traces
 from piim.fields.field import sided
+from piim.singular.subtraction import Known
 
 WALLS = "x-", "x+", "y-", "y+", "z-", "z+"
 
@@ -48,12 +49,16 @@ class Fluxes:
         )
         self._surplus = conservation.surplus(through)
 
-    def __call__(self, name: str) -> float:
+    def __call__(self, name: str, singular: Known) -> float:
+        """For u plus a part that is known in closed form."""
+        patches = self.jumps.patches
         names = [body.name for body in self.data.bodies]
         if isinstance(name, str) and name in names:
-            return float(self.bodies[1 + names.index(name)])
+            k = 1 + names.index(name)
+            return float(self.bodies[k] + singular.flux(patches, k))
         if isinstance(name, str) and name in (known := WALLS[: 2 * self.u.ndim]):
-            return self.wall(*divmod(known.index(name), 2))
+            wall = divmod(known.index(name), 2)
+            return self.wall(*wall) + singular.wall_flux(patches.grid, *wall)
         hint = suggestion(str(name), [*names, *WALLS[: 2 * self.u.ndim]])
         raise ProblemError(f"flux: {name!r} is neither a body nor a wall; {hint}")
 

@@ -152,7 +152,10 @@ def _without_data(data: Data) -> Data:
         for body in data.bodies
     )
     return replace(
-        data, background=replace(data.background, source=zero, walls=walls), bodies=bodies
+        data,
+        background=replace(data.background, source=zero, walls=walls),
+        bodies=bodies,
+        point_sources=(),
     )
 
 

@@ -1,16 +1,18 @@
 """One solve on one grid: the method of `core`, with its checks before and after."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError
 from piim.base.work import working
-from piim.calculus.means import remove_means
+from piim.calculus.means import means, remove_means
 from piim.calculus.parts import Parts
 from piim.checks import bodies, consistency, hidden, resolution
-from piim.core import oblong, scheme
+from piim.core import oblong, poisson, scheme
 from piim.core.band import Band
 from piim.core.data import Data
 from piim.core.grid import Grid
@@ -18,6 +20,8 @@ from piim.core.jumps import Jumps
 from piim.core.patches import Patches
 from piim.coupling.system import BoundarySystem
 from piim.geometry.levelset import level_set
+from piim.singular import corners, free_space, open_walls, sources
+from piim.singular.subtraction import Known, Term
 from piim.solving.solution import Solution
 
 
@@ -25,16 +29,20 @@ class Solver:
     """A geometry on a grid, checked and ready for any data with the same kinds of condition.
 
     Attributes:
-        data: the problem's own, bound to the grid.
+        known: the part of u that is known in closed form.
+        data: those of the rest of u, bound to the grid.
         doubts: the reasons so far, if any, not to trust a result to full order.
     """
 
     def __init__(self, data: Data, grid: Grid) -> None:
-        self.data = data = data.on_grid(float(grid.spacing.min()))
+        data = data.on_grid(float(grid.spacing.min()))
         doubts = [doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid)]
         self.patches = patches = Patches.find(data, grid)
         bodies.require_sound(data, patches)
         doubts += consistency.periodic(data, grid)
+        self.known = Known(data, _known_terms(data, patches))
+        doubts += sources.doubts(data, patches) if data.point_sources else []
+        self.data = data = self.known.subtracted(patches)
         self.band = band = Band.of_laplacian(patches)
         self.doubts = doubts + resolution.shape(data, patches, band.links) + resolution.cells(grid)
         self.parts = parts = Parts.find(data, patches) if grid.floating or data.coupled else None
@@ -42,16 +50,21 @@ class Solver:
             consistency.balance(data, patches, parts)
         coupled = parts and data.coupled and len(patches)
         self.system = BoundarySystem(data, patches, band, parts) if parts and coupled else None
+        self._invert = free_space.solve if grid.open else poisson.solve
+        if self.system and grid.open:
+            self.system.fast_solve = partial(self._invert, grid)
 
     def solve(self, data: Data, *applied: Array) -> tuple[Array, Jumps]:
         """u, which is about 0 in solid bodies, and D. `applied` is for `BoundarySystem.solve`."""
         patches, band, system = self.patches, self.band, self.system
+        inverse = partial(scheme.fast_solve, invert=self._invert)
         u, jumps, rough = (
-            system.solve(data, *applied) if system else scheme.solve(data, patches, band)
+            system.solve(data, *applied) if system else scheme.solve(data, patches, band, inverse)
         )
         if not np.isfinite(u.sum()):
             raise ProblemError("problem: u is too large for floating point; choose other units")
-        self.doubts += resolution.sources(data, rough) + consistency.junctions(data, patches)
+        self.doubts += resolution.sources(data, rough)
+        self.doubts += consistency.junctions(self.known.data if self.known else data, patches)
         self.doubts += resolution.divergence(data, jumps)
         self.doubts = (
             self.doubts
@@ -66,7 +79,17 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
     with working(workers, math.prod(grid.shape)):
         solver = Solver(data, grid)
         u, jumps = solver.solve(data := solver.data)
-        if solver.parts and solver.parts.floating.max() >= 0:
-            remove_means(data, solver.parts, jumps, u)
-    count = solver.system.count if solver.system else 1 + oblong.needs_correction(grid)
-    return Solution(data, jumps, u, count), solver.doubts
+        known, patches, parts = solver.known, solver.patches, solver.parts
+        if parts and parts.floating.max() >= 0:
+            more = means(known.data, patches, parts, lambda *x: known.at(*x)[0]) if known else 0
+            remove_means(data, parts, jumps, u, more)
+        count = solver.system.count if solver.system else 1 + oblong.needs_correction(grid)
+        solution = Solution(known.data, jumps, u, count, known.terms)
+    if grid.open:
+        solver.doubts += open_walls.doubts(known.data, data, patches, solution._size())
+    return solution, solver.doubts
+
+
+def _known_terms(data: Data, patches: Patches) -> Iterator[Term]:
+    yield from open_walls.terms(data, patches) if data.open else corners.terms(data, patches.grid)
+    yield from sources.terms(data, patches) if data.point_sources else ()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from os import PathLike
@@ -11,8 +12,7 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
-from piim.calculus.integrals import UNKNOWNS, by_region, integral
-from piim.calculus.interpolation import interpolate
+from piim.calculus.integrals import UNKNOWNS, by_region, evaluate, integral, solution_on
 from piim.calculus.means import means
 from piim.calculus.parts import Parts
 from piim.core.data import Data
@@ -23,6 +23,8 @@ from piim.fields.field import Field, sided
 from piim.inputs.formula import parse
 from piim.inputs.scope import require_keys, shown
 from piim.outputs import export
+from piim.singular import sources
+from piim.singular.subtraction import Known, Term
 from piim.solving.fluxes import Fluxes
 from piim.solving.views import view
 
@@ -67,12 +69,17 @@ class Solution:
         iterations: the number of fast solves that this grid took.
     """
 
-    def __init__(self, data: Data, jumps: Jumps, u: Array, iterations: int) -> None:
-        self._data, self._grid, self._jumps = data, jumps.patches.grid, jumps
+    def __init__(
+        self, data: Data, jumps: Jumps, u: Array, iterations: int, terms: Sequence[Term] = ()
+    ) -> None:
+        """`u` and `jumps` are those of the smooth part, which the known `terms` are added to."""
+        self._known, self._grid, self._jumps = Known(data, terms), jumps.patches.grid, jumps
+        self._data = self._known.data
         self.axes = tuple(axis.copy() for axis in self._grid.axes)
         self._values = u  # which continue into the solid bodies, as the solver has them
         self.region = jumps.patches.region
-        self.u = self._with_solids(self._potentials[self.region]) if data.solid.any() else u
+        self._total = self._known.added_to(u, self._grid, self.region) if terms else u
+        self.u = self._with_solids(self._potentials[self.region] if data.solid.any() else 0)
         self.plus = self.region == 0
         self.error_estimate: float | None = None
         self.iterations = iterations
@@ -102,18 +109,27 @@ class Solution:
             require_keys("over", [over], names)
             if not (wanted := wanted & (np.array(names) == over)).any():
                 raise ProblemError(f"over: {over!r} is a solid body, in which nothing is solved")
-        return integral(data, self._jumps, self._values, integrand, wanted)
+        function = partial(evaluate, integrand, self._at)
+        for pole, _ in self._known.divergent(self._grid, function, wanted):
+            raise ProblemError(f"formula: has no finite integral: u is singular at {place(pole)}")
+        return integral(data, self._grid, function, wanted)
+
+    @property
+    def at_sources(self) -> Array:
+        """u at each point source, less that source's own q/(4πβr) or −q ln r/(2πβ)."""
+        rows = np.reshape(self._data.point_sources, (-1, self._grid.dimension + 1))
+        return self(*rows[:, :-1].T)
 
     def flux(self, name: str) -> float:
         """What a body, or a wall such as "x-", feeds into its surroundings: ∫ −β ∂u/∂m.
 
         m points out of the body, or from the wall into the box.
         """
-        return self._fluxes(name)
+        return self._fluxes(name, self._known)
 
     @cached_property
     def _fluxes(self) -> Fluxes:
-        return Fluxes(self._data, self._jumps, self._values)
+        return Fluxes(self._known.subtracted(self._jumps.patches), self._jumps, self._values)
 
     def errors(self) -> Errors:
         """The error against the problem's `exact`, less its mean where nothing fixes the level."""
@@ -121,12 +137,15 @@ class Solution:
         if not data.background.exact:
             raise ProblemError("exact: the problem has none; `piim.convergence` works without it")
         fields = [region.exact or region.source for region in data.regions]  # zero in a solid
-        exact = np.zeros(grid.shape)
+        exact, side = np.zeros(grid.shape), self.region.astype(np.int16)
+        on_sources = sources.nodes(data, grid)  # where `exact` is infinite, and does not count
+        side[on_sources] = len(fields)
         for tile in tiles(tuple(slice(1, n) for n in grid.cells)):
-            exact[tile] = sided(fields, grid.mesh(tile), self.region[tile])
+            exact[tile] = sided([*fields, data.background.coefficient], grid.mesh(tile), side[tile])
         if grid.floating or data.solid.any():
             parts = Parts.find(data, patches)
             exact -= means(data, patches, parts, partial(by_region, fields))[parts.label]
+        exact[on_sources] = self.u[on_sources]
         return measure(self._with_solids(0), exact)
 
     def plot(
@@ -135,7 +154,7 @@ class Solution:
         """Draw u with Matplotlib: jumps sharp, surfaces on top, solids blank. In 3-D, slices."""
         from piim.outputs.plotting import draw_solution
 
-        views = partial(view, self._data, self._jumps, self._values, field_lines)
+        views = partial(view, self._known, self._jumps, self._values, field_lines)
         return draw_solution(views, self.u.ndim, ax, equipotentials)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -154,14 +173,25 @@ class Solution:
             facts.append(f"{self.iterations} fast solves")
         return f"<Solution: {', '.join(facts)}>"
 
+    def _at(self, points: Array, region: Array, gradient: bool) -> Array:
+        """A row of u and, if asked for, the rows of ∇u, at points in the given regions."""
+        rows = solution_on(self._jumps, self._values, points, region, gradient)
+        return rows + self._known.at(points, region, gradient) if self._known else rows
+
     def _with_solids(self, fill: Array | float) -> Array:
         """The values at the nodes, with `fill` in the solid bodies."""
         solid = self._data.solid
-        return np.where(solid[self.region], fill, self._values) if solid.any() else self._values
+        return np.where(solid[self.region], fill, self._total) if solid.any() else self._total
 
     def _range(self) -> tuple[float, float]:
         values = self._with_solids(np.nan)
         return float(np.nanmin(values)), float(np.nanmax(values))
+
+    def _size(self) -> float:
+        """max |u|, but for the peaks at point sources, whose height is up to the nodes."""
+        if self._data.point_sources:
+            return float(np.nanquantile(abs(self._with_solids(np.nan)), 0.99))
+        return max(map(abs, self._range()))
 
     @cached_property
     def _potentials(self) -> Array:
@@ -177,7 +207,7 @@ class Solution:
                 if (own := own[~data.solid[beside[own]]]).size:
                     own = own[:: 1 + len(own) // 32]
                     on = patches.base[:, own], beside[own]
-                    potentials[k] = np.median(interpolate(self._jumps, self._values, *on, False))
+                    potentials[k] = np.median(self._at(*on, False))
         return potentials
 
     def _interpolate(self, coordinates: tuple[Any, ...], side: Side, gradient: bool) -> Array:
@@ -187,7 +217,7 @@ class Solution:
         region = self._data.region_at(*points)
         if side is not None:
             region = self._region_on(side, points, region)
-        values = interpolate(self._jumps, self._values, points, region, gradient)
+        values = self._at(points, region, gradient)[int(gradient) :]
         if (solid := self._data.solid[region]).any():
             values[:, solid] = self._potentials[region[solid]] * (not gradient) + 0
         return values.reshape(len(values), *shape)

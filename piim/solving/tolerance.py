@@ -67,15 +67,16 @@ def shared_nodes(fine: Array) -> Array:
 
 
 def solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, list[str]]:
-    sides = np.ptp(data.box, axis=1)
-    counts = (sides / sides.max() * FIRST[len(sides)]).round().clip(oblong.FEWEST)
-    grid = grid_for(data, counts.astype(int))
-    solution, change, slow = solve_on(data, grid, workers)[0], None, 0
-    while True:
-        grid, coarse, earlier = doubled(grid), solution._with_solids(0), change
-        solution, doubts = solve_on(data, grid, workers)
-        size = max(map(abs, solution._range())) or 1
-        change = abs(shared_nodes(solution._with_solids(0)) - coarse) / size
+    values, slow = np.zeros(0), 0
+    change: Any = None
+    for (solution, doubts), grid, patient, full in refined(
+        data, lambda g: solve_on(data, g, workers)
+    ):
+        coarse, values, size = values, solution._with_solids(0), solution._size() or 1
+        if shared_nodes(values).shape != coarse.shape:  # the grid before gave no solution
+            change = None
+            continue
+        earlier, change = change, abs(shared_nodes(values) - coarse) / size
         if earlier is None:
             continue
         least, most = _round_off(data, grid)
@@ -88,15 +89,12 @@ def solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, lis
             least,
         )
         solution.error_estimate = estimate
-        nodes, finer = math.prod(grid.shape), doubled(grid)
-        full = math.prod(finer.shape) > LARGEST or 2 * footprint(data, finer) > memory()
-        patient = nodes < MAX_DOUBTED and not full
         if estimate <= tol and not (doubts and patient):
             return solution, doubts
 
         gain = max(earlier.max() / (change.max() or least), 1)
         slow = slow + 1 if gain < 20 else 0
-        hopeless = estimate > tol * gain ** math.log(LARGEST / nodes, 2**grid.dimension)
+        hopeless = estimate > tol * gain ** math.log(LARGEST / values.size, 2**grid.dimension)
         if estimate > tol and (estimate == least or (slow and change.max() < most)):
             reason = "round-off keeps the error from falling further"
         elif slow >= 2 and not patient and (full or hopeless):
@@ -112,7 +110,8 @@ def solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, lis
         missed = (
             f"tol: {tol:.2g} was not reached. The estimated error is {estimate:.2g} on {grid} cells"
         )
-        return solution, [*doubts, f"{missed}: {reason}"]
+        break
+    return solution, [*doubts, f"{missed}: {reason}"]
 
 
 def _round_off(data: Data, grid: Grid) -> tuple[float, float]:

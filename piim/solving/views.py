@@ -13,18 +13,20 @@ from piim.core.jumps import Jumps
 from piim.fields.expression import AXES
 from piim.geometry.levelset import level_set
 from piim.outputs.view import View
+from piim.singular.subtraction import Known
 
 PIXELS = {2: 768, 3: 384}  # along each axis of a picture, and of a slice
 ARROWS = 160  # pixels along each axis, for the field that lines are drawn through
 COARSEST = 96  # cells, below which straight lines between nodes would show
 
 
-def view(data: Data, jumps: Jumps, values: Array, with_field: bool, across: int) -> View:
-    """The plane across one axis, from the values at the nodes. In 2-D that axis is 2.
+def view(known: Known, jumps: Jumps, values: Array, with_field: bool, across: int) -> View:
+    """The plane across one axis, from the smooth part at the nodes. In 2-D that axis is 2.
 
     Pixels are interpolated between nodes, which is cheap. In a cell that Γ cuts that would smear
     the jump, so there the solution itself is asked.
     """
+    data = known.data
     shown = [axis for axis in range(3) if axis != across]
     u, title, height = values, "", []
     if u.ndim == 3:
@@ -57,12 +59,17 @@ def view(data: Data, jumps: Jumps, values: Array, with_field: bool, across: int)
     at_nodes, (i, j) = data.region_at(*nodes), index.astype(int)
     cut = np.any([at_nodes[i + a, j + b] != region for a, b in product((0, 1), repeat=2)], axis=0)
     image[cut] = solution(*(axis[cut] for axis in pixels))[0]
+    image += known.at(pixels, region)[0] if known else 0
     image[data.solid[region]] = np.nan
+    if data.point_sources:  # their peaks would take all the colours
+        low, high = np.nanquantile(image, [0.002, 0.998])
+        image = image.clip(low - (high - low) / 8, high + (high - low) / 8)
     field = None
     if with_field:
         coarse = points(*centres(ARROWS))
-        field = -solution(*coarse, gradient=True)[shown]
-        field[:, data.solid[data.region_at(*coarse)]] = np.nan
+        side = data.region_at(*coarse)
+        field = -(solution(*coarse, gradient=True) + known.at(coarse, side, True)[1:])[shown]
+        field[:, data.solid[side]] = np.nan
     return View(title, names, extent, image, list(_surfaces(data, pixels, shown, region)), field)
 
 

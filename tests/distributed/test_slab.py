@@ -23,6 +23,8 @@ from piim.core.jumps import expand_jumps
 from piim.core.patches import Patches
 from piim.distributed.slab import assemble
 from piim.inputs.cells import grid_for
+from piim.singular import corners
+from piim.singular.subtraction import Known
 
 DATA = {"jump": "sin(4x)", "surface_source": "cos(5y)"}
 NESTED = {
@@ -56,6 +58,7 @@ def test_slabs_tile_the_right_hand_side(name):
     grid = grid_for(data, n)
     data = data.on_grid(grid.h)
     patches, whole = Patches.find(data, grid), np.zeros(grid.shape)
+    data, given = Known(data, corners.terms(data, grid)).subtracted(patches), data
     source.fill(data, grid, patches.region, whole)
     walls.fill(data, grid, patches.region, whole)
     Band.of_laplacian(patches).correct(expand_jumps(data, patches), whole)
@@ -64,6 +67,6 @@ def test_slabs_tile_the_right_hand_side(name):
     for start in (0, *range(2, n - 2, 4 if name == "3-D" else 1), n - 1):
         rows = slice(start, min(start + 2, n + 1))
         block = (*grid.whole[:axis], rows, *grid.whole[axis + 1 :])
-        b, region, _ = assemble(data, grid, block, (np.inf, np.inf))  # truncates nothing
+        b, region, _ = assemble(given, grid, block, (np.inf, np.inf))  # truncates nothing
         assert np.array_equal(region, patches.region[block])
         assert abs(b - whole[block]).max() < 1e-13 * abs(whole).max(), start

@@ -1,0 +1,109 @@
+"""The singular terms of u at the corners of a box in 2-D, which the data alone fix.
+
+Let z = ξ + iη be measured from a corner into the box. The data on the wall η = 0 and f give u's
+Taylor polynomial, but for one harmonic term in each degree k: Re(a zᵏ), with a = −i at a value wall
+and 1 at a derivative wall. That term has to meet the data on the wall ξ = 0. In every other degree
+it leaves no trace there, and cannot. Then Re(a zᵏ log z) takes its place, whose trace is a power
+of η. See Grisvard, *Elliptic Problems in Nonsmooth Domains*, for the theory.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.core import cauchy
+from piim.core.data import Data
+from piim.core.grid import Grid
+from piim.fields.expression import Expr, X, Y
+from piim.fields.field import Derived, scattered
+from piim.fields.polynomials import expand, exponents
+from piim.singular.subtraction import Term
+
+ENDS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])  # of each axis (row), at the four corners
+DEGREES = np.arange(6)  # a term of degree k costs the scheme an error of hᵏ
+CLEAR = 3  # cells around a corner that Γ has to leave free
+NEGLIGIBLE = 1e-13  # a term that is this small at one cell, relative to the data, is round-off
+LARGEST = 1e6  # and one that grows this large in the box comes from data that are not smooth
+
+
+def terms(data: Data, grid: Grid) -> Iterator[Term]:
+    """One term for each corner at which f and the two walls' data disagree."""
+    if grid.dimension > 2 or grid.periodic.any() or grid.open or min(grid.cells) <= CLEAR:
+        return
+    if isinstance(data.background.source, Derived):
+        return  # data that were derived from a smooth solution agree
+    unit = float(np.ptp(data.box, axis=1).max())
+    corners = np.take_along_axis(np.array(data.box), ENDS, axis=1)
+    frames = unit * np.eye(2)[:, :, None] * (1 - 2 * ENDS)  # ξ and η point into the box
+    steps = np.indices((CLEAR + 1,) * 2).reshape(2, -1, 1) * (1 - 2 * ENDS[:, None])
+    near = data.region_at(*(corners[:, None] + steps * grid.spacing[:, None, None]))
+    regions = [data.regions[k] for k in near[0]]
+    on_side = [own.walls[end] for own, end in zip(regions, ENDS[0], strict=True)]
+    on_floor = [own.walls[2 + end] for own, end in zip(regions, ENDS[1], strict=True)]
+    along = np.concatenate(frames[::-1], axis=1)[None]
+    g, g_size = _series(on_side + on_floor, np.tile(corners, 2), along, grid, DEGREES[-1])
+    f, f_size = _series([own.source for own in regions], corners, frames, grid, DEGREES[-1] - 2)
+
+    for i, ends in enumerate(ENDS.T.tolist()):
+        if np.ptp(near[:, i]) or data.solid[k := int(near[0, i])]:
+            continue
+        # The order of the derivative that each wall holds: ξ = 0 is the side, η = 0 the floor.
+        side, floor = (int(data.kinds[axis][end] == "derivative") for axis, end in enumerate(ends))
+        scale = np.array([(-unit) ** side, (-unit) ** floor, unit**2 / data.beta[k]])
+        size = max(abs(scale) * (g_size[i], g_size[4 + i], f_size[i]))
+        mismatch = _mismatch(side, floor, *map(np.multiply, scale, (g[i], g[4 + i], f[i])))
+        a = (-1j, 1)[floor]
+        trace = np.pi / 2 * np.rint((a * 1j ** (DEGREES + 1 - side)).real) * DEGREES**side
+        wanted = (trace != 0) & (abs(mismatch) * (grid.h / unit) ** DEGREES > NEGLIGIBLE * size)
+        wanted &= abs(mismatch) < np.where(DEGREES, LARGEST * size, np.inf)
+        if wanted.any():
+            # The tiny shift gives the corner itself a finite logarithm, and the diagonal's angle.
+            xi, eta = ((x - corners[j, i]) / frames[j, j, i] + 1e-100 for j, x in enumerate((X, Y)))
+            mismatch[~wanted] = 0
+            real, imaginary = _polynomial(a * mismatch / np.where(wanted, trace, 1), xi, eta)
+            value = real * np.log(xi * xi + eta * eta) / 2 - imaginary * np.arctan2(eta, xi)
+            on_wall = _polynomial(mismatch[side:] / scale[0], eta, Expr(0.0))[0]
+            on_walls = {ends[0]: on_wall, 2 + ends[1]: Expr(0.0)}
+            yield Term(k, value, (corners[:, i].tolist(),), on_walls=on_walls)
+
+
+def _series(
+    fields: list[Any], points: Array, frames: Array, grid: Grid, degree: int
+) -> tuple[Array, Array]:
+    """Row n is the polynomial of fields[n] about points[:, n]. Also each field's size in the box.
+
+    It is the limit from within, since a formula may branch at the corner itself.
+    """
+    rows, sizes = (
+        np.empty((len(fields), len(exponents(len(frames), degree)))),
+        np.empty(len(fields)),
+    )
+    points = points + 2 * grid.round_off * np.sign(frames.sum(axis=0))
+    keys = np.array([id(field.expression if field.analytic else field) for field in fields])
+    for key, field in dict(zip(keys, fields, strict=True)).items():  # walls often share a formula
+        own = keys == key
+        rows[own] = expand(field, points[:, own], frames[..., own], degree).T
+        values = np.abs(field(*scattered(grid.box)))
+        sizes[own] = np.max(values, where=np.isfinite(values), initial=0)
+    return rows, sizes
+
+
+@np.errstate(all="ignore")
+def _mismatch(side: int, floor: int, on_side: Array, on_floor: Array, source: Array) -> Array:
+    """For each degree of u, the side's data less the share of the floor's data and of f."""
+    planar = cauchy.on_plane(2)
+    matrix = np.hstack([planar[floor][:, : len(on_floor)], planar[2][:, : len(source)]])
+    rows = matrix[exponents(2, cauchy.DEGREE)[:, 0] == side][: len(DEGREES)]
+    # A sum by hand, so that a derivative which does not exist spoils only its own degree.
+    share = np.sum(rows * np.append(on_floor, source), axis=1, where=abs(rows) > 1e-12)
+    return np.pad(on_side - share, (side, 0))[: len(DEGREES)]
+
+
+def _polynomial(c: Array, xi: Expr, eta: Expr) -> tuple[Expr, Expr]:
+    """The real and the imaginary part of Σ cₖ zᵏ, by Horner's rule."""
+    p = q = Expr(0.0)
+    for each in c[::-1]:
+        p, q = p * xi - q * eta + each.real, p * eta + q * xi + each.imag
+    return p, q
