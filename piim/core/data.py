@@ -1,6 +1,6 @@
 """A problem as the solver sees it: checked, compiled, and the same whatever form it was typed in.
 
-    −∇·(β∇u) = f in each region,    [u] = jump and [β ∂u/∂n] = flux on each body's surface
+    −∇·(β∇u) + c u = f in each region,    [u] = jump and [β ∂u/∂n] = flux on each body's surface
 
 Region 0 is the background, and region k is what later bodies leave of the k-th body.
 """
@@ -28,13 +28,20 @@ Points = tuple[Sequence[float], ...]
 class Region:
     name: str
     coefficient: Field
+    reaction: Field
     source: Field
     exact: Field | None
     walls: tuple[Field | None, ...]  # the data at x-, x+, y-, …, or None for a periodic wall
 
     @cached_property
     def beta(self) -> float:
-        return float(self.coefficient())
+        """β if it is constant, and otherwise NaN."""
+        return float(self.coefficient()) if self.coefficient.uniform else np.nan
+
+    @property
+    def plain(self) -> bool:
+        """Whether the equation is Poisson's: β is constant and c is zero."""
+        return self.coefficient.uniform and self.reaction.zero
 
     def map(self, change: Callable[[Field], Field]) -> Self:
         """The same region with change(field) for each of the fields that hold within it."""

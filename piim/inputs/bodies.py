@@ -8,7 +8,7 @@ from piim.inputs.scope import require_keys, shown, table
 
 MAX_BODIES = 10_000
 
-IN_REGION = "coefficient", "source", "exact"
+IN_REGION = "coefficient", "reaction", "source", "exact"
 ON_SURFACE = "jump", "flux_jump", "surface_source", "resistance"
 SOLID = "value", "derivative", "charge"
 

@@ -1,7 +1,7 @@
 """The fields of one problem, compiled region by region.
 
-With a known solution u the data follow from it: f = −β Δu, jump = [u] and flux = [β ∇u]·n, where
-n = ∇ψ/|∇ψ|. The walls take u or its outward derivative.
+With a known solution u the data follow from it: f = c u − ∇·(β∇u), jump = [u] and flux = [β ∇u]·n,
+where n = ∇ψ/|∇ψ|. The walls take u or its outward derivative.
 """
 
 from collections.abc import Mapping
@@ -47,10 +47,11 @@ class Builder:
                 hint = "; give it to one of the bodies" * bool(self.tables)
                 raise ProblemError(f"{key}: is data on Γ, but there is no interface{hint}")
         shapes = [self.shape(name, entries["shape"]) for name, entries in self.tables.items()]
-        beta = self.by_region("coefficient", self.given["coefficient"], constant=True)
+        beta, c = (self.by_region(key, self.given[key]) for key in ("coefficient", "reaction"))
         derive = self.from_solution if "solution" in self.given else self.from_data
-        columns, surfaces = derive(beta, shapes)
+        columns, surfaces = derive(beta, c, shapes)
         columns |= {"name": ["plus", *self.tables], "coefficient": self.fields(beta)}
+        columns["reaction"] = self.fields(c)
         regions = [
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ]
@@ -58,7 +59,10 @@ class Builder:
         for region, shape, surface in zip(regions[1:], shapes, surfaces, strict=True):
             if surface.get("solid"):  # u is continued into it by zero
                 walls = tuple(wall and self.zero for wall in region["walls"])
-                region |= {"source": self.zero, "exact": None, "walls": walls}
+                region |= {"source": self.zero, "reaction": self.zero, "exact": None}
+                region["walls"] = walls
+                if not region["coefficient"].uniform:
+                    region["coefficient"] = Field("one", Expr(1.0), self.context)
             unset: Any = dict.fromkeys(("jump", "flux", "resistance", "datum"), self.zero)
             made.append(Body(**region, **(unset | surface), surface=shape.surface))
         parameters = {name: self.scope.known[name] for name in self.given["parameters"]}
@@ -104,7 +108,7 @@ class Builder:
     def divergence(self, vector: list[Expr]) -> Expr:
         return wrap(sum(map(differentiate, vector, self.scope.axes)))
 
-    def by_region(self, name: str, item: Any, constant: bool = False) -> list[Named]:
+    def by_region(self, name: str, item: Any) -> list[Named]:
         """From one field for all, a table by region, or a body's own key of this name."""
         items = dict.fromkeys(["plus", *self.tables], (name, item))
         if isinstance(item, Mapping):
@@ -119,10 +123,7 @@ class Builder:
         for body, entries in self.tables.items():
             if name in entries:
                 items[body] = self.key(body, name), entries[name]
-        distinct = dict(items.values()).items()
-        graphs = {
-            k: self.scope.expression(k, each, () if constant else None) for k, each in distinct
-        }
+        graphs = {k: self.scope.expression(k, each) for k, each in dict(items.values()).items()}
         return [(key, graphs[key]) for key, _ in items.values()]
 
     def fields(self, named: list[Named], kind: type[Field] = Field, note: str = "") -> list[Field]:
@@ -141,7 +142,7 @@ class Builder:
         return substitute(graph, shape.names)
 
     def from_data(
-        self, beta: list[Named], shapes: list[Shape]
+        self, beta: list[Named], c: list[Named], shapes: list[Shape]
     ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         """The regions' fields by key, and for each body the fields on its surface."""
         boundary = self.fields(self.by_region("boundary", self.given["boundary"]))
@@ -181,7 +182,7 @@ class Builder:
         return fields | {"solid": next((key for key in bodies.SOLID if key in graphs), None)}
 
     def from_solution(
-        self, beta: list[Named], shapes: list[Shape]
+        self, beta: list[Named], c: list[Named], shapes: list[Shape]
     ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         """As `from_data`, for at most one body."""
         u = self.by_region("solution", self.given["solution"])
@@ -211,7 +212,10 @@ class Builder:
             for axis, pair in enumerate(self.walls)
             for end in (0, 1)
         ]
-        sources = [-b * self.divergence(slope) for (_, b), slope in zip(beta, slopes, strict=True)]
+        sources = [
+            rate * value - self.divergence([b * each for each in slope])
+            for (_, b), (_, rate), (_, value), slope in zip(beta, c, u, slopes, strict=True)
+        ]
         columns = {
             "source": derived("Laplacian", sources),
             "exact": exact,

@@ -1,6 +1,6 @@
 """The problem that a user states, on a box cut by Γ = {ψ = 0}:
 
-−∇·(β∇u) = f off Γ,    [u] = jump,    [β ∂u/∂n] = flux_jump − surface_source
+−∇·(β∇u) + c u = f off Γ,    [u] = jump,    [β ∂u/∂n] = flux_jump − surface_source
 """
 
 from __future__ import annotations
@@ -34,7 +34,8 @@ class Problem:
 
     The plus side is ψ ≥ 0, n points into it, and [·] is plus minus minus. A field is a number, a
     formula, a SymPy expression, a callable f(x, y) or a `Sampled`. `source`, `boundary`,
-    `coefficient`, `exact` and the walls' data take one field or {"plus": …, "minus": …}.
+    `coefficient`, `reaction`, `exact` and the walls' data take one field or
+    {"plus": …, "minus": …}.
 
     Args:
         domain: (low, high) for each of 2 or 3 axes. A bound may be a formula, such as "-pi".
@@ -53,7 +54,11 @@ class Problem:
         bodies: in place of `interface`, any number of bodies by name, the later on top. Each has
             a `shape`, and either the keys above or one of `value`, `derivative` and `charge`.
         resistance: the R of [u] = jump + R × the mean of the two sides' β ∂u/∂n.
+<<<<<<< HEAD
         point_sources: rows (x, y, q) or (x, y, z, q), each of which adds q δ to f.
+=======
+        reaction: c, which is nowhere negative.
+>>>>>>> 28783e9 (Take the keyword reaction, and fields as coefficients)
     """
 
     _recipe: Recipe
@@ -74,7 +79,11 @@ class Problem:
         parameters: Mapping[str, Any] | None = None,
         bodies: Mapping[str, Mapping[str, Any]] | None = None,
         resistance: float | str = 0,
+<<<<<<< HEAD
         point_sources: Sequence[Sequence[float]] | Array | None = None,
+=======
+        reaction: SidedLike = 0,
+>>>>>>> 28783e9 (Take the keyword reaction, and fields as coefficients)
     ) -> None:
         arguments = {key: item for key, item in locals().items() if key != "self"}
         vars(self)["_recipe"] = build(arguments)
@@ -89,6 +98,7 @@ class Problem:
         coefficient: SidedLike = 1,
         walls: Mapping[str, str] | None = None,
         parameters: Mapping[str, Any] | None = None,
+        reaction: SidedLike = 0,
     ) -> Problem:
         """The problem that `solution` solves, which is smooth on each side. It is `exact` too.
 

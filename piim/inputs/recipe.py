@@ -99,10 +99,10 @@ def _traced_in_s(name: str, item: Any) -> Any:
 
 def _require_signs(data: Data) -> None:
     for field in (region.coefficient for region in reversed(data.regions)):
-        if (beta := finite(field.name, field())) <= 0:
+        if field.uniform and (beta := finite(field.name, field())) <= 0:
             raise ProblemError(
                 f"{field.name}: is {beta:g}, but must be positive for the equation to be elliptic"
             )
-    for field in (body.resistance for body in data.bodies):
-        if finite(field.name, field()) < 0:
+    for field in *(body.resistance for body in data.bodies), *(r.reaction for r in data.regions):
+        if field.uniform and finite(field.name, field()) < 0:
             raise ProblemError(f"{field.name}: is {field():g}, but cannot be negative")

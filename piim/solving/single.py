@@ -36,6 +36,9 @@ class Solver:
 
     def __init__(self, data: Data, grid: Grid) -> None:
         data = data.on_grid(float(grid.spacing.min()))
+        for own in (own for own in data.regions if not own.plain):
+            name = (own.reaction if own.coefficient.uniform else own.coefficient).name
+            raise ProblemError(f"{name}: piim cannot yet solve with a reaction or a varying β")
         doubts = [doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid)]
         self.patches = patches = Patches.find(data, grid)
         bodies.require_sound(data, patches)

@@ -198,8 +198,6 @@ def test_parameters_that_double_stay_small():
         ({"jump": {"plus": 1, "minus": 0}}, "jump: is one field"),
         ({"coefficient": 0}, "coefficient: is 0, but must be positive"),
         ({"coefficient": {"plus": 1, "minus": -2}}, "coefficient.minus: is -2"),
-        ({"coefficient": {"plus": "1 + x", "minus": 2}}, "coefficient.plus: .* must be constant"),
-        ({"coefficient": lambda x, y: special.j0(x)}, "must be constant"),
         ({"walls": {"x-": "periodic"}}, "only one wall of x"),
         ({"walls": {"y": "periodic", "y+": {"value": 0}}}, "only one wall of y"),
         ({"walls": {"z": "periodic"}}, "walls.z: .* two axes"),
