@@ -54,11 +54,8 @@ class Problem:
         bodies: in place of `interface`, any number of bodies by name, the later on top. Each has
             a `shape`, and either the keys above or one of `value`, `derivative` and `charge`.
         resistance: the R of [u] = jump + R × the mean of the two sides' β ∂u/∂n.
-<<<<<<< HEAD
         point_sources: rows (x, y, q) or (x, y, z, q), each of which adds q δ to f.
-=======
         reaction: c, which is nowhere negative.
->>>>>>> 28783e9 (Take the keyword reaction, and fields as coefficients)
     """
 
     _recipe: Recipe
@@ -79,11 +76,8 @@ class Problem:
         parameters: Mapping[str, Any] | None = None,
         bodies: Mapping[str, Mapping[str, Any]] | None = None,
         resistance: float | str = 0,
-<<<<<<< HEAD
         point_sources: Sequence[Sequence[float]] | Array | None = None,
-=======
         reaction: SidedLike = 0,
->>>>>>> 28783e9 (Take the keyword reaction, and fields as coefficients)
     ) -> None:
         arguments = {key: item for key, item in locals().items() if key != "self"}
         vars(self)["_recipe"] = build(arguments)
