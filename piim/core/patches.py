@@ -113,6 +113,11 @@ class Patches:
     def normal(self) -> Array:
         return self.frame[-1]
 
+    @cached_property
+    def bend(self) -> Array:
+        """The largest curvature at each patch, times h. It is huge where that is NaN."""
+        return np.fmin(2 * abs(self.graph[2]).max(axis=0), 1e100)
+
     def by_body(self) -> list[slice]:
         """All patches, in pieces of at most BLOCK that each lie on one body."""
         return _runs(self.inner)

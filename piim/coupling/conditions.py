@@ -59,6 +59,9 @@ class Conditions:
             Graph(Taylor(patches.graph[..., some], DEGREE), grid.dimension) for some in self._blocks
         ]
         self._shape = (DEGREE + 1, *patches.graph.shape[1:])
+        # Where Γ bends within a few cells the series diverge, and D keeps its low degrees only.
+        degrees = exponents(grid.dimension, DEGREE).sum(axis=1, keepdims=True)
+        self.kept = np.asfortranarray((degrees <= 2) | (degrees * patches.bend <= 2.6))
         self.unit = self._polynomials(np.zeros(self._shape), _constant(self._shape))
 
     def __call__(self, x: Array, given: Array | float) -> Array:
@@ -129,6 +132,7 @@ class Conditions:
                 result[:, some] = self._graphs[k].solve(*data)
 
         each("jumps", fill, range(len(self._blocks)))
+        np.copyto(result, 0, where=~self.kept)
         return result
 
 

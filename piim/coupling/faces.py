@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from piim.base.arrays import Array
+from piim.base.work import blocks
 from piim.calculus.parts import Parts
 from piim.calculus.quadrature import surface_rule
 from piim.core import oblong, stencil
@@ -17,7 +18,7 @@ from piim.core.cauchy import DEGREE
 from piim.core.data import Data
 from piim.core.patches import Patches
 from piim.coupling.fits import Fits
-from piim.fields.polynomials import monomials
+from piim.fields.polynomials import differentiation, monomials
 
 
 class Faces:
@@ -25,13 +26,14 @@ class Faces:
 
     Attributes:
         by_links: whether a face is summed over links.
-        weights: for each patch, its weight in the Gauss rules, once `weigh` has set it.
+        weights: (d, patches), of a vector in the Gauss rules for its flux, once `weigh` has run.
     """
 
     def __init__(self, data: Data, patches: Patches, band: Band, parts: Parts) -> None:
         grid = patches.grid
         self.patches, self.face, self.count = patches, parts.face, parts.faces.shape[1]
-        self.by_links, self.weights = _by_links(data, patches, parts), np.zeros(len(patches))
+        self.by_links, self.weights = _by_links(data, patches, parts), np.zeros(patches.base.shape)
+        self._weighed = np.zeros(self.count, bool)
         if oblong.needs_correction(grid):
             both = stencil.laplacian(grid.spacing) | stencil.defect(grid.spacing)
             band = Band.build(patches, both, oblong.interior(grid))
@@ -47,33 +49,43 @@ class Faces:
 
     def weigh(self, data: Data, fits: Fits, wanted: Array) -> None:
         """Set up the Gauss rules for those of the `wanted` faces that need one."""
-        patches, needed = self.patches, (wanted & ~self.by_links)[self.face]
-        moments = np.zeros((len(patches), fits.matrices.shape[1] + 1))
+        patches, dimension = self.patches, self.patches.grid.dimension
+        needed = (wanted & ~self.by_links & ~self._weighed)[self.face]
+        moments = np.zeros((dimension, len(patches), fits.matrices.shape[1] + 1))
+        slopes = differentiation(dimension, DEGREE) / patches.grid.h
         for k in np.unique(patches.inner[needed]).tolist():
-            points, weights, _ = surface_rule(data, patches.grid, k)
-            patch = patches.nearest(points)
-            own, row = np.unique(patch, return_inverse=True)
-            spread = coo_array((weights * needed[patch], (row, np.arange(len(row)))))
-            moments[own] += spread @ monomials(patches.local(points, patch)[:-1], DEGREE).T
-        self.weights = fits.weights(moments)
+            points, weights, normals = surface_rule(data, patches.grid, k)
+            for some in blocks(len(weights), 2**14):
+                patch = patches.nearest(points[:, some])
+                local, area = patches.local(points[:, some], patch), (weights * normals)[:, some]
+                area *= needed[patch]
+                own, row = np.unique(patch, return_inverse=True)
+                by_patch = coo_array((np.ones(len(row)), (row, np.arange(len(row))))).tocsr()
+                in_space, along = monomials(local, DEGREE).T, monomials(local[:-1], DEGREE).T
+                for i, in_frame in enumerate(
+                    np.einsum("jin,in->jn", patches.frame[..., patch], area)
+                ):
+                    self._moments[0][:, own] += (by_patch * in_frame @ in_space @ slopes[i]).T
+                    moments[i, own] += by_patch * area[i] @ along
+        self._weighed |= wanted
+        self.weights += [fits.transposed(each) for each in moments]
 
     def jump(self, polynomials: Array) -> Array:
         """∫ [∂u/∂n], from D's polynomials."""
-        q = polynomials[1] / self.patches.grid.h
-        return self._sums(np.einsum("kn,kn->n", self._moments[0], polynomials) + self.weights * q)
+        return self._sums(np.einsum("kn,kn->n", self._moments[0], polynomials))
 
     def integrals(self, u: Array, polynomials: Array, gradient: Array) -> tuple[Array, Array]:
         """∫ [∂u/∂n] and ∫ ⟨∂u/∂n⟩. Only the Gauss rules use `gradient`, ⟨∇u⟩ at the patches."""
         links = self._links(u.take(self._ends[0]) - u.take(self._ends[1]))
         terms = np.einsum("kn,kn->n", self._moments[1], polynomials)
-        terms += self.weights * (gradient * self.patches.normal).sum(axis=0)
+        terms += (self.weights * gradient).sum(axis=0)
         return self.jump(polynomials), links + self._sums(terms)
 
     def of_uniform(self, field: Array) -> Array:
         """∫ E·n for a uniform field E."""
         (row, column, _), step = self._band.entries, field * self.patches.grid.spacing
         rise = (step @ self._band.centres)[row] - (step @ self._band.nodes)[column]
-        return self._links(rise) + self._sums(self.weights * (field @ self.patches.normal))
+        return self._links(rise) + self._sums(field @ self.weights)
 
     def dipole(self, polynomials: Array, axis: int, base: Array) -> float:
         """∫ x b along an axis, where b is D's share of the right-hand side, over all linked faces.

@@ -20,58 +20,48 @@ from piim.core.cauchy import DEGREE
 from piim.core.patches import Patches
 from piim.fields.polynomials import along_rays, exponents, monomials
 
-NEIGHBOURS = {
-    2: 11,
-    3: 70,
-}  # degree 7 needs 8 rows of patches each way, and a few more for stability
+NEIGHBOURS = {2: 9, 3: 60}  # degree 7 needs 8 rows of patches each way, and the ripple one more
 UNIT = 3  # cells: in this length the monomials are well conditioned
-GAIN = 4  # the most by which a fit may amplify a ripple in the values, within reach of the band
-WID, POW = 4, 2
+GAIN = 100  # the most by which a fit may amplify a ripple, between a patch and the next ones
 
 
 @dataclass(frozen=True)
 class Fits:
-    neighbours: Array  # (patches, k), the patch itself first
-    distance: Array  # (patches, k), in cells; infinite for a neighbour that is left out
+    neighbours: Array  # (patches, k), nearest first, and so starting with the patch itself
+    weights: Array  # (patches, k), of their rows in the fit; zero for one that is left out
     matrices: Array  # (patches, monomials − 1, k): from differences of values to coefficients
-    ripples: Array
+    misfits: Array  # (patches, k): from those differences to the weighted mean of the residuals
 
     @staticmethod
     def build(patches: Patches, face: Array) -> Fits:
-        grid = patches.grid
-        distance, neighbours = _neighbours(patches, face)
-        degrees = exponents(grid.dimension - 1, DEGREE).sum(axis=1)[1:]
-        matrices = np.empty((len(patches), len(degrees), neighbours.shape[1]))
-        ripples = np.empty(neighbours.shape)
+        dimension, (neighbours, weights) = patches.grid.dimension - 1, _neighbours(patches, face)
+        degrees = exponents(dimension, DEGREE).sum(axis=1)[1:]
+        matrices, misfits = np.empty((len(patches), len(degrees), weights.shape[1])), weights**2
 
         def fit(some: slice) -> None:
-            home = np.arange(some.start, some.stop)[:, None]
-            offset = patches.offset(patches.base[:, neighbours[some]], home)
-            t = patches.frame[:-1, :, some].transpose(2, 0, 1) @ offset.swapaxes(0, 1) / UNIT
-            weights = (1 + distance[some] ** 2 / WID) ** -POW
+            home, w = np.arange(some.start, some.stop)[:, None], weights[some, None]
+            offset = patches.offset(patches.base[:, neighbours[some]], home).swapaxes(0, 1)
+            t = patches.frame[:-1, :, some].transpose(2, 0, 1) @ offset / UNIT
             terms = monomials(t.swapaxes(0, 1), DEGREE)[1:].swapaxes(0, 1)
-            near = slice(1, 1 + 3 ** (grid.dimension - 1))
-            probes = terms[..., near] * 0.5 ** degrees[:, None] * (weights[:, None, near] > 0)
-            inverse = _least_squares(terms * weights[:, None], probes, degrees) * weights[:, None]
-            matrices[some] = inverse / UNIT ** degrees[:, None]
-            misfit = weights**2 - np.einsum(
-                "nb,nbk->nk", np.einsum("nbk,nk->nb", terms, weights**2), inverse
-            )
-            ripples[some] = misfit / misfit.sum(axis=1, keepdims=True)
+            near = slice(1, 1 + 3**dimension)
+            halfway = terms[..., near] * 0.5 ** degrees[:, None] * (w[..., near] > 0)
+            inverse = _least_squares(terms * w, halfway, degrees) * w
+            np.divide(inverse, UNIT ** degrees[:, None], out=matrices[some])
+            misfits[some] -= (w**2 @ terms.mT @ inverse)[:, 0]
 
-        each("fits", fit, blocks(len(patches), 2**14 // neighbours.shape[1]))
-        return Fits(neighbours, distance, matrices, ripples)
+        each("fits", fit, blocks(len(patches), 2**13 // weights.shape[1]))
+        return Fits(neighbours, weights, matrices, misfits / misfits.sum(axis=1, keepdims=True))
 
     def ripple(self, values: Array) -> Array:
-        """Each value, less what a polynomial through its neighbourhood has there."""
-        return np.einsum("nk,nk->n", self.ripples, values[:, None] - values[self.neighbours])
+        """Each patch's value, less that of a fit which need not pass through it."""
+        return np.einsum("nk,nk->n", self.misfits, values[:, None] - values[self.neighbours])
 
     def __call__(self, values: Array, some: slice) -> Array:
         """c[n, monomial, i]: the polynomials about some patches, from values[patch, i]."""
         own = values[some, None]
         return np.hstack([own, self.matrices[some] @ (values[self.neighbours[some]] - own)])
 
-    def weights(self, moments: Array) -> Array:
+    def transposed(self, moments: Array) -> Array:
         """The weight of each patch's value in Σ moments[n, monomial] × coefficient."""
         shares = np.einsum("nb,nbk->nk", moments[:, 1:], self.matrices)
         shares[:, 0] += moments[:, 0] - shares.sum(axis=1)
@@ -86,18 +76,31 @@ def to_series(dimension: int) -> Array:
 
 
 def _neighbours(patches: Patches, face: Array) -> tuple[Array, Array]:
-    """The distances and the nearest patches, with a turn of the normal counting as distance."""
+    """The nearest patches that Γ's graph over each tangent plane reaches, and their weights."""
     grid, count = patches.grid, min(NEIGHBOURS[patches.grid.dimension], len(patches))
-    cells = grid.wrapped(patches.base) / grid.spacing
-    periods = np.array(grid.cells) * grid.periodic
+    cells, periods = (
+        grid.wrapped(patches.base) / grid.spacing,
+        np.multiply(grid.cells, grid.periodic),
+    )
     np.mod(cells, periods, out=cells, where=grid.periodic)
-    places = np.column_stack([cells, 2 * patches.normal.T, 1e3 * face])
+    places = np.column_stack([cells, 2 * patches.normal.T, 1e3 * face])  # a turn counts as distance
     boxsize = np.append(periods, np.zeros(grid.dimension + 1)) if periods.any() else None
     tree = KDTree(places, boxsize=boxsize, balanced_tree=False)
-    distance, near = tree.query(places, range(1, count + 1), workers=threads())
-    turn = sum(n[near] * n[:, None] for n in patches.normal)
-    distance[(turn < 0.3) | (distance > 30)] = np.inf
-    return distance, near
+
+    def nearest(home: Array, count: int) -> tuple[Array, Array]:
+        distance, near = tree.query(places[home], range(1, count + 1), workers=threads())
+        cosine = sum(n[near] * n[home, None] for n in patches.normal)
+        # Across a corner the normal turns by more than the bends at the two ends allow.
+        allowed = 0.05 + 2 * distance * np.maximum(patches.bend[near], patches.bend[home, None])
+        usable = (cosine > np.maximum(0.6, 1 - allowed**2 / 2)) & (distance < 30)
+        return near, usable * (1 + distance**2 / 4) ** -2.0
+
+    near, weights = nearest(np.arange(len(patches)), count)
+    if (short := np.flatnonzero(~weights.all(axis=1))).size:
+        found = nearest(short, min(3 * count, len(patches)))
+        best = (found[1] == 0).argsort(axis=1, kind="stable")[:, :count]
+        near[short], weights[short] = (np.take_along_axis(each, best, 1) for each in found)
+    return near, weights
 
 
 def _least_squares(design: Array, probes: Array, degrees: Array) -> Array:

@@ -24,7 +24,7 @@ class Smoothing:
         grid, count = patches.grid, len(patches)
         near = fits.neighbours[:, 1 : 3 ** (grid.dimension - 1)]
         home = np.broadcast_to(np.arange(count)[:, None], near.shape)
-        linked = np.isfinite(fits.distance[:, 1 : 1 + near.shape[1]])
+        linked = fits.weights[:, 1 : 1 + near.shape[1]] > 0
         squares = (patches.offset(patches.base[:, near], home) ** 2).sum(axis=0) * linked
         weights = linked * (grid.dimension - 1) / squares.sum(axis=1, keepdims=True).clip(1)
         links = coo_array((weights.ravel(), (home.ravel(), near.ravel())), (count, count))

@@ -5,11 +5,14 @@ the means U and G of both sides' u and ∇u. The rows are
 
     between materials       x − G = 0
     `value` or `charge`     x − G − s n (U − s [u]/2)/L = 0
-    `derivative`            x[0] − 2 s U/L = 0
+    `derivative`            x − 2 s n U/L = 0
 
 The last two give the continuation of u into the solid a Robin or a Dirichlet condition, whose only
 solution is zero. Like the boundary integral equations of the second kind that they mirror, these
 rows take GMRES a number of steps that does not grow with n.
+
+A resistance makes its rows of the first kind, so `smoothing` preconditions them. The grid cannot see
+a ripple in [u] that is finer than a cell, so that is added to the row, where it costs no order.
 
 A few single numbers are unknown as well: see `totals`.
 """
@@ -124,7 +127,7 @@ class BoundarySystem:
         vector, numbers = x[: patches.base.size].reshape(patches.base.shape), x[patches.base.size :]
         polynomials = c(vector, whole * self._fitted)
         if whole:
-            polynomials += given
+            polynomials += given * c.kept
         level = self.totals.impose(numbers, polynomials)
         u[self.band.centres] -= self._band(polynomials)
         excess = [_integral(patches.grid, u) for _ in range(self.totals.level)]
@@ -133,28 +136,24 @@ class BoundarySystem:
         if level:
             u += level
         traces = self.traces(u, polynomials) + whole * self._traces
-        mean, gradient, beside = traces[0], traces[1:], c.sign * polynomials[0]
-
         # A floating group would make the system singular. Its level sets a leak that must vanish.
-        sums = np.bincount(self._group, beside / c.size) / np.bincount(self._group).clip(1)
-        leak = sums[self._group] * (self._group > 0)
-        rows = vector - ~c.insulating * (gradient + whole * self._field)
-        solid = np.where(c.insulating, 2 * mean - leak * c.size, mean - beside / 2)
-        across = (rows * patches.normal).sum(axis=0)
-        w = (vector * patches.normal).sum(axis=0)
-        ripple = (
-            c.fits.ripple(c.alpha * w + whole * self._fitted)
-            * (RIPPLE / patches.grid.h)
-            * ~c.insulating
-        )
-        rows += patches.normal * (
-            self._smoothing(across - c.sign * solid / c.size + ripple) - across
-        )
+        levels = np.bincount(self._group, c.sign * polynomials[0] / c.size)
+        leak = (levels / np.bincount(self._group).clip(1))[self._group] * (self._group > 0)
+        rows = [self._rows(vector, traces, polynomials[0], leak, whole).ravel()]
+        rows += self.totals.rows(u, polynomials, traces[1:], leak, whole)
+        unit = patches.grid.h ** (len(vector) - 1) * np.sqrt(len(patches))
+        return State(np.concatenate([*rows, np.divide(excess, unit)]), u, polynomials)
 
-        totals = self.totals.rows(u, polynomials, gradient, leak, whole)
-        unit = patches.grid.h ** (len(rows) - 1) * np.sqrt(len(patches))
-        return State(
-            np.concatenate([rows.ravel(), *totals, np.divide(excess, unit)]), u, polynomials
+    def _rows(self, x: Array, traces: Array, jump: Array, leak: Array, whole: bool) -> Array:
+        """The rows at the patches, (d, patches), with their normal component preconditioned."""
+        c, normal, mean = self.conditions, self.patches.normal, traces[0]
+        rows = x - ~c.insulating * (traces[1:] + whole * self._field)
+        across = (rows * normal).sum(axis=0)
+        in_solid = np.where(c.insulating, 2 * mean - leak * c.size, mean - c.sign * jump / 2)
+        ripple = c.fits.ripple(c.alpha * (x * normal).sum(axis=0) + whole * self._fitted)
+        ripple *= ~c.insulating * RIPPLE / self.patches.grid.h
+        return rows + normal * (
+            self._smoothing(across + ripple - c.sign * in_solid / c.size) - across
         )
 
 

@@ -1,7 +1,8 @@
 """U = (u₊ + u₋)/2 and its gradient at the patches, from a window of nodes around each.
 
-U is smooth across Γ: at a node on side τ (0 for minus, 1 for plus) it is u + (½ − τ) D. Less a
-particular solution for the sources it is harmonic, so a small window determines its polynomial.
+At a node on side τ (0 for minus, 1 for plus) U is u + (½ − τ) D. Less a particular solution for the
+sources it is harmonic, so a small window determines its polynomial. D is the patch's own polynomial
+throughout: then each side's u needs to be smooth only on that side, and not across Γ.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from piim.core.jumps import side_correction, source_terms
 from piim.core.patches import Patches
 from piim.coupling.evaluation import Evaluation
 from piim.fields.lagrange import outer
-from piim.fields.polynomials import differentiation, monomials
+from piim.fields.polynomials import differentiation, exponents, monomials
 
 WINDOW = 5  # nodes per axis: the fewest on which no harmonic polynomial of degree 7 vanishes
 
@@ -36,22 +37,25 @@ class Traces:
         steps = np.indices([len(each) for each in axes]).reshape(grid.dimension, -1)
         middle = steps.mean(axis=1, keepdims=True)
         self._steps = (steps - middle) * cell  # from the window's centre to its nodes
-        self._base = (position - [each[0] for each in axes] - middle) * cell  # and to the patch
+        self._base = ((position - [each[0] for each in axes] - middle) * cell).T  # and to the patch
+        self._nodes = grid.flat(outer(axes)).reshape(-1, len(patches)).T.copy()
 
         basis = _harmonics(grid.dimension)
         closeness = (1 + ((steps - middle) ** 2).sum(axis=0)) ** -3
         design = monomials(self._steps, DEGREE).T @ basis
-        self._fit = np.linalg.pinv(design * closeness[:, None]) * closeness
-        forms = np.array([basis, *differentiation(grid.dimension, DEGREE) @ basis / grid.h])
-        self._at_base = forms.mT @ monomials(self._base, DEGREE)
-        self._continue(grid.flat(outer(axes)).reshape(-1, len(patches)))
+        fit = basis @ np.linalg.pinv(design * closeness[:, None]) * closeness
+        forms = np.hstack([fit, *differentiation(grid.dimension, DEGREE) @ fit / grid.h])
+        at_base = monomials(self._base.T, DEGREE).T
+        self._weights = (at_base @ forms).reshape(len(patches), 1 + grid.dimension, -1)
+        self._moments = self._of_monomials(self._sides())
 
     def __call__(self, u: Array, polynomials: Array) -> Array:
         """The traces from u and D's polynomials, if there are no sources."""
-        values = (u.take(self._nodes) + self._to_mean(polynomials))[self._slots]
-        level = values[0].copy()  # a large constant would come back as round-off
-        values -= level
-        traces = np.einsum("ibn,bn->in", self._at_base, self._fit @ values)
+        values = u.take(self._nodes)
+        values.flat[self._beyond] += self._other_sheets(polynomials)
+        level = values[:, 0].copy()  # a large constant would come back as round-off
+        values -= level[:, None]
+        traces = (self._weights @ values[..., None] + self._moments @ polynomials.T[..., None]).T[0]
         traces[0] += level
         return traces
 
@@ -59,60 +63,59 @@ class Traces:
         """What the traces gain from the sources."""
         patches = self.patches
         if all(region.source.zero for region in data.regions):
-            return np.zeros((len(self._at_base), len(patches)))
+            return np.zeros((1 + patches.grid.dimension, len(patches)))
         both = sum(source_terms(data, patches, side) for side in (patches.inner, patches.outer))
-        return -np.einsum(
-            "ikn,kn->in", self._particular, np.nan_to_num(both / 2, posinf=0, neginf=0)
-        )
+        mean = np.nan_to_num(both / 2, posinf=0, neginf=0)
+        return -np.einsum("ikn,kn->in", self._particular, mean)
 
     @cached_property
     def _particular(self) -> Array:
         """[trace, monomial, patch]: a particular solution's traces by the fit. Truly they are 0."""
-        patches, solutions = self.patches, cauchy.on_plane(self.patches.grid.dimension)[2]
-        result = np.empty((len(patches), len(self._at_base), solutions.shape[1]))
+        solutions = cauchy.on_plane(self.patches.grid.dimension)[2]
+        return (self._of_monomials(np.ones(self._nodes.shape)) @ solutions).transpose(1, 2, 0)
+
+    def _of_monomials(self, factors: Array) -> Array:
+        """[patch, trace, monomial]: the traces of local monomials, times factors[patch, node]."""
+        patches, count = self.patches, len(exponents(self.patches.grid.dimension, DEGREE))
+        result = np.empty((*self._weights.shape[:2], count))
 
         def fill(some: slice) -> None:
-            offset = self._steps - self._base[:, some].T[:, :, None]
-            local = patches.frame[:, :, some].transpose(2, 0, 1) @ offset
+            frames = patches.frame[:, :, some].transpose(2, 0, 1)
+            local = frames @ (self._steps - self._base[some, :, None])
             terms = monomials(local.swapaxes(0, 1), DEGREE).transpose(1, 2, 0)
-            result[some] = (
-                self._at_base[..., some].transpose(2, 0, 1) @ self._fit @ terms @ solutions
-            )
+            np.matmul(self._weights[some] * factors[some, None], terms, out=result[some])
 
-        each("traces", fill, blocks(len(patches), 2**13 // self._steps.shape[1]))
-        return result.transpose(1, 2, 0)
+        each("traces", fill, blocks(len(patches), 2**18 // count // self._steps.shape[1]))
+        return result
 
-    def _continue(self, nodes: Array) -> None:
-        """Set up U at nodes[:, n], for the sheet of Γ that patch n lies on.
+    def _sides(self) -> Array:
+        """½ − τ for [patch, node]. Also sets up D of the other sheets that a window crosses."""
+        patches, grid, nodes = self.patches, self.patches.grid, self._nodes
+        actual = patches.region.take(nodes)
+        factors = (actual == patches.inner[:, None]) - 0.5
+        nearest = np.zeros(patches.region.size, np.int32)
+        nearest[nodes] = 1
+        distinct = np.flatnonzero(nearest)
+        nearest[distinct] = patches.nearest(
+            grid.points(np.array(np.unravel_index(distinct, grid.shape)))
+        )
 
-        Windows share a node's value, and its D comes from the nearest patch. A node that is nearer
-        to another sheet gets a value of its own for this one.
-        """
-        patches, grid = self.patches, self.patches.grid
-        used = np.zeros(patches.region.size, bool)
-        used[nodes] = True
-        distinct = np.flatnonzero(used)
-        slots = distinct.searchsorted(nodes)
-        points = grid.points(np.array(np.unravel_index(distinct, grid.shape)))
-        away = patches.nearest(points)
-
-        pair = _, home = np.nonzero(patches.apart(np.arange(len(patches)), away[slots]))
-        slot = slots[pair]
-        ahead = patches.local(patches.base[:, home], away[slot])[-1] > 0
-        key = 2 * (slot + len(distinct) * patches.inner[home]) + ahead
-        order = np.linalg.norm(patches.offset(points[:, slot], home), axis=0).argsort()
-        _, first, which = np.unique(key[order], return_index=True, return_inverse=True)
-        slots[pair[0][order], home[order]] = len(distinct) + which
-        node = np.append(np.arange(len(distinct)), slot[order[first]])
-        home = np.append(away, home[order[first]])
-
-        actual = patches.region.take(distinct[node])
-        row, patch, sign = side_correction(patches, home, patches.inner[home], away[node], actual)
-        sign += (patch == home[row]) / 2  # from the minus side's u to the mean
-        local = patches.local(points[:, node[row]], patch)
-        entries = row, np.arange(len(row)), sign
-        self._to_mean = Evaluation(patches, local, patch, entries, len(node))
-        self._nodes, self._slots = distinct[node], slots
+        pairs = np.flatnonzero(patches.apart(np.arange(len(patches))[:, None], nearest[nodes]))
+        home, node = pairs // nodes.shape[1], nodes.take(pairs)
+        terms = side_correction(
+            patches, home, patches.inner[home], nearest[node], actual.take(pairs)
+        )
+        far, near = terms[2].reshape(2, -1)
+        factors.flat[pairs] = near + 0.5
+        self._beyond = pairs[far != 0]
+        beyond, column = np.unique(node[far != 0], return_inverse=True)
+        points = grid.points(np.array(np.unravel_index(beyond, grid.shape)))
+        local, entries = (
+            patches.local(points, nearest[beyond]),
+            (np.arange(len(column)), column, far[far != 0]),
+        )
+        self._other_sheets = Evaluation(patches, local, nearest[beyond], entries, len(column))
+        return factors
 
 
 @cache
