@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy.special import perm
+from numpy.polynomial.polynomial import polyfromroots
+from scipy.special import factorial, perm
 
 from piim.base.arrays import Array
 
@@ -35,16 +36,30 @@ def outer(index: list[Array]) -> tuple[Array, ...]:
 
 def lagrange(t: Array, width: int, order: int, degree: int) -> Array:
     """w[k, j, n]: the series about t[n] of a derivative of node j's Lagrange polynomial."""
-    c = np.zeros((order + degree + 1, width, len(t)))
-    c[0] = 1
-    for i in range(width):  # multiply by (t − i)/(j − i), unless j is i
-        gap = np.arange(width)[:, None] - i + np.eye(width)[i, :, None]
-        kept = c[:, i].copy()
-        c[1:] = c[1:] * (t - i) + c[:-1]
-        c[0] *= t - i
-        c /= gap
-        c[:, i] = kept
-    return c[order:] * perm(np.arange(order, len(c)), order)[:, None, None]
+    node = np.rint(np.fmin(np.fmax(t, 0), width - 1)).astype(int)
+    powers = np.ones((width, len(t)))  # about the nearest node, so that nothing cancels
+    for p in range(1, width):
+        np.multiply(powers[p - 1], t - node, out=powers[p])
+    exponent, factor = _shifts(width, order, degree)
+    rows = powers.T[:, exponent] * factor
+    return (rows @ _about_nodes(width).take(node, axis=0)).transpose(1, 2, 0)
+
+
+@cache
+def _shifts(width: int, order: int, degree: int) -> tuple[Array, Array]:
+    """The k-th Taylor coefficient of a derivative of τᵖ is factor[k, p] τ^exponent[k, p]."""
+    k, p = np.ogrid[: degree + 1, :width]
+    return (p - k - order).clip(0), perm(p, k + order) / factorial(k)
+
+
+@cache
+def _about_nodes(width: int) -> Array:
+    """c[m, p, j]: the coefficient of (t − m)ᵖ in node j's Lagrange polynomial."""
+    c = np.empty((width, width, width))
+    for m, j in np.ndindex(width, width):
+        others = np.delete(np.arange(width), j)
+        c[m, :, j] = polyfromroots(others - m) / np.prod(1.0 * j - others)
+    return c
 
 
 @cache
@@ -60,6 +75,6 @@ def interpolant(values: Array, t: Array, orders: Sequence[int], degree: int) -> 
     """
     count, *widths = values.shape
     for position, width, order in zip(t, widths, orders, strict=True):
-        weights = lagrange(position, width, order, degree).T.copy()
+        weights = lagrange(position, width, order, degree).T
         values = values.reshape(count, width, -1).swapaxes(1, 2) @ weights
     return np.moveaxis(values.reshape(count, *[degree + 1] * len(t)), 0, -1)

@@ -29,7 +29,6 @@ WIDTH = 10  # nodes along each axis of a centred window
 # wider than order 6 needs. The others are for where a side is too thin to hold it.
 NARROW = (7, 5, 3, 2)
 REACH = 3  # cells by which a one-sided window may miss its point
-PIECE = 96  # cells along each axis that scattered points fetch at a time
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,7 @@ class Lattice:
     shape: Array
     fetch: Callable[[list[Array]], Array]  # the values on the product of one index array per axis
     region: Callable[..., Array] | None  # where those can be trusted, or None for everywhere
+    piece: int = 2**30  # cells along each axis that scattered points fetch at a time
 
     def on_mesh(self, mesh: Sequence[Array], orders: Sequence[int]) -> Array:
         """One partial derivative on an open mesh, an axis at a time."""
@@ -68,7 +68,7 @@ class Lattice:
         """
         t = np.array([self._position(x, axis) for axis, x in enumerate(points)])
         c = np.full((*[degree + 1] * len(t), t.shape[1]), np.nan)
-        keys = np.ravel_multi_index(tuple(t.astype(int) // PIECE), self.shape, mode="clip")
+        keys = np.ravel_multi_index(tuple(t.astype(int) // self.piece), self.shape, mode="clip")
         keys[~np.isfinite(points).all(axis=0)] = -1
         for key in np.unique(keys[keys >= 0]):
             members = np.flatnonzero(keys == key)

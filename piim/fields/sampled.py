@@ -142,7 +142,7 @@ class _Opaque:
             ticks = zip(index, cells, low, high, strict=True)
             return self(*np.ix_(*(np.minimum(a + (b - a) * (i / n), b) for i, n, a, b in ticks)))
 
-        return Lattice(low, (high - low) / cells, cells.astype(int) + 1, fetch, context.region)
+        return Lattice(low, (high - low) / cells, cells.astype(int) + 1, fetch, context.region, 96)
 
     def _at(self, context: Context, *coordinates: Array) -> Array:
         return (
