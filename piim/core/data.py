@@ -137,7 +137,7 @@ class Data:
 
     def on_grid(self, spacing: float) -> Data:
         """The same data, with each field told the grid's spacing and the region that it is for."""
-        data = self.bind(spacing=spacing)
+        data = self.bind(spacing=spacing, periodic=tuple("periodic" in k for k in self.kinds))
         if not data.bodies:
             return data
 

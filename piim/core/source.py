@@ -72,8 +72,9 @@ class _Source:
         """This side's nodes of a block and its halo, `inset` nodes or more within the box."""
         index = ranges(block, HALO)
         own = self.region[np.ix_(*self.grid.fold(index))] == self.side
-        for i, n in zip(np.ix_(*index), self.grid.cells, strict=True):
-            own &= (i >= inset) & (i <= n - inset)
+        own |= self.field.context.region is None  # then the field holds across Γ
+        for i, n, periodic in zip(np.ix_(*index), self.grid.cells, self.grid.periodic, strict=True):
+            own &= periodic | (i >= inset) & (i <= n - inset)
         return own
 
     def _values(self, block: Block) -> Array:
@@ -83,7 +84,7 @@ class _Source:
             f = self.field(*mesh)
             constant = np.ndim(f) == 0 and np.isfinite(f)
             return f if constant else np.broadcast_to(f, np.broadcast(*mesh).shape)
-        inside = (x.clip(*ends) for x, ends in zip(mesh, grid.box, strict=True))
+        inside = np.ix_(*map(np.take, grid.axes, grid.fold(ranges(block, HALO), mirror=False)))
         f = np.where(self._own(block, 0), self.field(*inside), np.nan)
         if isinstance(self.field, Derived):  # it may be all round-off, as for a harmonic u
             return f

@@ -30,6 +30,7 @@ from piim.core.data import Data
 from piim.core.grid import Block, Grid, overlap
 from piim.distributed.slab import Report, assemble
 from piim.geometry.levelset import level_set
+from piim.inputs.resampling import on_grid
 from piim.singular import corners
 from piim.singular.subtraction import Known
 
@@ -73,7 +74,7 @@ class Graph:
         return [axis for axis in range(self.grid.dimension) if axis != self.axis]
 
     def _data(self) -> Data:
-        return self.data.on_grid(float(self.grid.spacing.min()))
+        return on_grid(self.data, self.grid)
 
     def _forward(self, block: Block) -> tuple[Array, Array, Report]:
         with working(1, 0):

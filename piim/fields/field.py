@@ -29,6 +29,8 @@ class Context:
     region: Callable[..., Array] | None = None
     # Work that the fields of one solve have in common, such as a curve's polygon.
     shared: dict[Any, Any] = dataclasses.field(default_factory=dict, compare=False)
+    periodic: tuple[bool, ...] = ()  # for each axis, once there is a grid
+    memo: dict[Any, Array] | None = None  # if given, it keeps the polynomials of sampled data
     strict: bool = False  # a callable's errors are reported, where they would count as NaN
 
 

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfromroots
+from scipy.sparse import csr_array
 from scipy.special import factorial, perm
 
 from piim.base.arrays import Array
@@ -66,6 +67,16 @@ def _about_nodes(width: int) -> Array:
 def central(width: int, order: int, degree: int) -> Array:
     """w[k, j]: those series about the middle of the window, which are central differences."""
     return lagrange(np.array([(width - 1) / 2]), width, order, degree)[..., 0]
+
+
+def interpolation_matrix(t: Array, width: int, size: int, order: int = 0) -> csr_array:
+    """The matrix that takes values at `size` nodes to a derivative of their interpolant at t."""
+    index = window(t, width, size)
+    rows = lagrange(t - index[0], len(index), order, 0)[0].T
+    ends = len(index) * np.arange(len(t) + 1)
+    matrix = csr_array((rows.ravel(), index.T.ravel(), ends), (len(t), size))
+    matrix.eliminate_zeros()  # on a node, a NaN next to it must not count
+    return matrix
 
 
 def interpolant(values: Array, t: Array, orders: Sequence[int], degree: int) -> Array:

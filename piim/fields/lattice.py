@@ -10,6 +10,7 @@ Positions `t` count the lattice's cells from its first node.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,11 +18,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import distance_transform_cdt
-from scipy.sparse import csr_array
+from scipy.special import perm
 
 from piim.base.arrays import Array
 from piim.base.work import blocks
-from piim.fields.lagrange import first_node, interpolant, lagrange
+from piim.fields.lagrange import first_node, interpolant, interpolation_matrix
 from piim.fields.limits import OBLIQUE
 
 WIDTH = 10  # nodes along each axis of a centred window
@@ -40,6 +41,7 @@ class Lattice:
     shape: Array
     fetch: Callable[[list[Array]], Array]  # the values on the product of one index array per axis
     region: Callable[..., Array] | None  # where those can be trusted, or None for everywhere
+    memo: dict[Any, Array] | None = None  # the polynomials found so far, by their points
     piece: int = 2**30  # cells along each axis that scattered points fetch at a time
 
     def on_mesh(self, mesh: Sequence[Array], orders: Sequence[int]) -> Array:
@@ -47,11 +49,8 @@ class Lattice:
         t = [self._position(x.ravel(), axis) for axis, x in enumerate(mesh)]
         piece = _Piece(self, t, any(orders))
         out, starts = piece.values, piece.centred(piece.t, piece.width)
-        for axis, (start, width) in enumerate(zip(starts, piece.width, strict=True)):
-            rows = lagrange(piece.t[axis] - start, width, orders[axis], 0)[0].T
-            columns, ends = start[:, None] + np.arange(width), width * np.arange(len(start) + 1)
-            matrix = csr_array((rows.ravel(), columns.ravel(), ends), (len(start), len(out)))
-            matrix.eliminate_zeros()  # on a node, a NaN next to it must not count
+        for x, order in zip(piece.t, orders, strict=True):
+            matrix = interpolation_matrix(x, WIDTH, len(out), order)
             out = (matrix @ out.reshape(len(out), -1)).T.reshape(*out.shape[1:], -1)
         if piece.straddles is not None:
             near = np.nonzero(piece.straddles[np.ix_(*starts)])
@@ -66,6 +65,17 @@ class Lattice:
 
         Their unit of length is the lattice's step.
         """
+        if self.memo is None:
+            return self._taylor(points, orders, degree)
+        key, needed = (self.step.tobytes(), points.tobytes()), max(orders) + degree
+        if len(self.memo.get(key, ())) <= needed:  # enough for the calls that usually follow
+            enough = max(needed, 1 if needed < 2 else NARROW[0])
+            self.memo[key] = self._taylor(points, [0] * len(orders), enough)
+        k = np.ix_(*(order + np.arange(degree + 1) for order in orders))
+        factors = math.prod(perm(i, n) / h**n for i, n, h in zip(k, orders, self.step, strict=True))
+        return self.memo[key][k] * np.expand_dims(factors, -1)
+
+    def _taylor(self, points: Array, orders: Sequence[int], degree: int) -> Array:
         t = np.array([self._position(x, axis) for axis, x in enumerate(points)])
         c = np.full((*[degree + 1] * len(t), t.shape[1]), np.nan)
         keys = np.ravel_multi_index(tuple(t.astype(int) // self.piece), self.shape, mode="clip")
@@ -79,8 +89,8 @@ class Lattice:
         return c / np.prod(self.step ** np.array(orders))
 
     def _position(self, x: Array, axis: int) -> Array:
-        t = np.nan_to_num((x - self.low[axis]) / self.step[axis])
-        t = t.clip(-WIDTH, self.shape[axis] + WIDTH)
+        t = (x - self.low[axis]) / self.step[axis]
+        t = np.fmin(np.fmax(t, -WIDTH), self.shape[axis] + WIDTH)  # NaN too becomes a number
         round_off = 4 * np.finfo(float).eps * (abs(self.low[axis]) / self.step[axis] + abs(t))
         return np.where(abs(t - np.rint(t)) <= round_off, np.rint(t), t)
 
@@ -123,7 +133,8 @@ class _Piece:
 
     def centred(self, t: Any, width: Array) -> list[Array]:
         """The first node of the window around each point."""
-        return list(map(first_node, t, width, self.values.shape))
+        # Points on a lattice line, to either side by round-off, must get the same one.
+        return list(map(first_node, (each + 1e-6 for each in t), width, self.values.shape))
 
     def windows(self) -> Windows:
         """A window for each of the piece's scattered points."""

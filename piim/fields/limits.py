@@ -30,6 +30,14 @@ def nudged(points: Sequence[Array] | Array, direction: Array, box: Box) -> list[
     return [np.minimum(np.maximum(x + offset * step, a), b) for x, step, (a, b) in moves]
 
 
+def surely_within(field: Field, points: Sequence[Array]) -> Array | bool:
+    """Which points are in a field's region and not on Γ, where samples may be either side's."""
+    if (within := field.context.region) is None:
+        return True
+    ahead, behind = (within(*nudged(points, k * OBLIQUE, field.context.box)) for k in (1e7, -1e7))
+    return ahead & behind
+
+
 def one_sided(field: Field, within: Callable[..., Array]) -> Field:
     """The field as seen from the region where within(x, y, …) holds."""
     field = field.bind(region=within)

@@ -18,9 +18,10 @@ from numpy.typing import ArrayLike
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
-from piim.fields.expression import COORDINATES, Expr, Function, apply
-from piim.fields.field import Context, scattered
+from piim.fields.expression import COORDINATES, Expr, Function, apply, walk
+from piim.fields.field import Context, Field, scattered
 from piim.fields.lattice import WIDTH, Lattice
+from piim.fields.smoothness import Nodes, continued
 from piim.fields.taylor import Taylor, bases, compose
 
 
@@ -53,20 +54,48 @@ class Sampled:
 
     def _lattice(self, context: Context, spacing: float | None = None) -> Lattice:
         """All samples, or every k-th, so that a cell of this spacing holds two steps at most."""
-        low, high = np.array(context.box).T
-        cells = np.array(self._values.shape) - 1
+        (low, high), (values, wraps, _) = np.array(context.box).T, self._nodes(context)
+        cells = np.array(values.shape) - 1
         step = (high - low) / cells
         stride = np.minimum(np.ceil((spacing or 0) / step / 2 - 1e-6), cells // WIDTH)
         stride = stride.clip(1).astype(int)
+        margin = WIDTH * wraps  # of repeated samples, so that windows stay centred at the walls
 
         def fetch(index: list[Array]) -> Array:
-            ranges = zip(index, stride, strict=True)
-            return self._values[tuple(slice(i[0] * k, i[-1] * k + 1, k) for i, k in ranges)]
+            ranges = [(i - m) * k for i, m, k in zip(index, margin, stride, strict=True)]
+            if not wraps.any():
+                return values[tuple(map(lambda i, k: slice(i[0], i[-1] + 1, k), ranges, stride))]
+            return values[np.ix_(*map(_folded, ranges, cells))]
 
-        return Lattice(low, step * stride, cells // stride + 1, fetch, context.region)
+        def region(*point: Array) -> Array:
+            assert context.region is not None
+            offsets = map(_folded, (x - a for x, a in zip(point, low, strict=True)), high - low)
+            return context.region(*(map(np.add, low, offsets) if wraps.any() else point))
+
+        first, shape = low - margin * stride * step, cells // stride + 1 + 2 * margin
+        return Lattice(first, step * stride, shape, fetch, context.region and region, context.memo)
+
+    def _nodes(self, context: Context) -> Nodes:
+        key = self, context.spacing, context.periodic
+        if key not in context.shared:
+            cells = np.ptp(context.box, axis=1) / (context.spacing or np.inf)
+            context.shared[key] = continued(self._values, context.periodic, cells)
+        return context.shared[key]
 
     def _at(self, context: Context, *coordinates: Array) -> Array:
         return _interpolate(self._lattice(context), coordinates, (0,) * len(coordinates))
+
+
+def _folded(t: Array, period: Any) -> Array:
+    """Positions moved by whole periods into [0, period]. Both ends stay where they are."""
+    return np.where(t == period, t, t % period)
+
+
+def samples_in(field: Field) -> list[Sampled]:
+    """The arrays that a user gave, whose values are terms of a field."""
+    ops = [] if field.elementary else [node.op for node in walk(field.expression)]
+    sources = [op.source for op in ops if isinstance(op, _Derivative) and not any(op.orders)]
+    return [source for source in sources if type(source) is Sampled]
 
 
 def opaque(name: str, function: Callable[..., Any], box: Sequence[tuple[float, float]]) -> Expr:
@@ -142,7 +171,15 @@ class _Opaque:
             ticks = zip(index, cells, low, high, strict=True)
             return self(*np.ix_(*(np.minimum(a + (b - a) * (i / n), b) for i, n, a, b in ticks)))
 
-        return Lattice(low, (high - low) / cells, cells.astype(int) + 1, fetch, context.region, 96)
+        return Lattice(
+            low,
+            (high - low) / cells,
+            cells.astype(int) + 1,
+            fetch,
+            context.region,
+            context.memo,
+            96,
+        )
 
     def _at(self, context: Context, *coordinates: Array) -> Array:
         return (

@@ -13,10 +13,12 @@ from piim.base.arrays import Array
 from piim.core.data import Body
 from piim.core.surface import on_graph
 from piim.fields import newton
-from piim.fields.expression import AXES, Expr, differentiate
+from piim.fields.expression import AXES, Expr, differentiate, symbols, walk
 from piim.fields.field import Context, Field, stacked
 from piim.fields.intervals import enclosure, negative_bounds
-from piim.fields.taylor import Taylor
+from piim.fields.limits import OBLIQUE, nudged
+from piim.fields.polynomials import lines
+from piim.fields.taylor import Taylor, coefficients
 
 MANY = 50_000  # points, from which ψ's range costs far less than its values
 
@@ -33,7 +35,7 @@ class LevelSet:
         """The surface {level = 0}. `more` are the attributes that a subclass adds."""
         slopes = (differentiate(level, axis) for axis in AXES[: len(context.box)])
         slope = tuple(Field(f"{name} (its gradient)", each, context) for each in slopes)
-        return cls(Field(name, level, context), slope, *more)
+        return cls((_Polar if _is_polar(level) else Field)(name, level, context), slope, *more)
 
     @property
     def name(self) -> str:
@@ -99,7 +101,10 @@ class LevelSet:
 
     @np.errstate(all="ignore")
     def crossings(self, minus: Array, plus: Array) -> tuple[Array, Array]:
+        self = self._remembering()
         points = minus + self.roots(minus, plus) * (plus - minus)
+        if isinstance(self.level, _Polar) and len(points) == 3:
+            points = self._off_axis(points, minus, plus)
         gradient = self.gradient(points)
         size = np.hypot.reduce(gradient, axis=0)
         rise = size * abs(plus - minus).max(initial=0)
@@ -108,7 +113,26 @@ class LevelSet:
         sound &= abs(self.level(*points)) < 1e-2 * rise
         return points, np.where(sound, gradient / size, np.nan)
 
+    def _remembering(self) -> Self:
+        """The surface for one task, in which sampled ψ and ∇ψ share their polynomials."""
+        return self if self.level.elementary else self.bind(memo={})
+
+    def _off_axis(self, points: Array, minus: Array, plus: Array) -> Array:
+        """The crossings, moved a little along Γ where ψ's series is lost, as on a polar axis."""
+        span, side = plus - minus, OBLIQUE[:, None] * abs(plus - minus).max(axis=0)
+        c = coefficients(self.level(*lines(points, side, 7)), 7, points.shape[1:])
+        lost = ~(abs(c[7]) <= abs(self.level(*plus) - self.level(*minus)) / 10)
+        if not lost.any():
+            return points
+        low, high = np.transpose(self.level.context.box)[..., None]
+        start, end = ((points + side / 20 + k * span).clip(low, high) for k in (-0.5, 0.5))
+        lost &= (self.level(*start) < 0) & (self.level(*end) >= 0)
+        minus, plus = np.where(lost, start, minus), np.where(lost, end, plus)
+        return minus + self.roots(minus, plus) * (plus - minus)
+
     def graph(self, base: Array, tangents: Array, normal: Array, degree: int) -> Array:
+        self = self._remembering()
+
         def rate(r: Taylor) -> Any:
             points = on_graph(base, tangents, normal, r)
             return sum(slope(*points) * n for slope, n in zip(self.slope, normal, strict=True))
@@ -117,6 +141,24 @@ class LevelSet:
         return newton.on_series(
             lambda r: self.level(*on_graph(base, tangents, normal, r)), rate, flat, degree
         )
+
+
+class _Polar(Field):
+    """ψ with angles or quotients, which are 0/0 at a centre. There it takes a value from beside."""
+
+    def __call__(self, *coordinates: Any) -> Any:
+        values = super().__call__(*coordinates)
+        if not isinstance(values, np.ndarray | float) or not np.isnan(values).any():
+            return values
+        beside = super().__call__(*nudged(coordinates, OBLIQUE, self.context.box))
+        return np.where(np.isnan(values), beside, values)
+
+
+def _is_polar(level: Expr) -> bool:
+    return any(
+        node.op in (np.arctan2, np.divide) and not symbols(node.args[1]).isdisjoint(AXES)
+        for node in walk(level)
+    )
 
 
 def level_set(body: Body) -> LevelSet:

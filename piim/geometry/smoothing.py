@@ -87,4 +87,4 @@ class _Nodes(Sampled):
 
         (low, high), cells = np.transpose(context.box), np.array(self._grid.cells)
         step = (high - low) / cells
-        return Lattice(low - WIDTH * step, step, cells + 1 + 2 * WIDTH, fetch, None)
+        return Lattice(low - WIDTH * step, step, cells + 1 + 2 * WIDTH, fetch, None, context.memo)

@@ -11,7 +11,7 @@ from piim.base.errors import ProblemError
 from piim.base.work import working
 from piim.calculus.means import means, remove_means
 from piim.calculus.parts import Parts
-from piim.checks import bodies, consistency, hidden, resolution
+from piim.checks import bodies, consistency, hidden, resolution, samples
 from piim.core import oblong, poisson, scheme
 from piim.core.band import Band
 from piim.core.data import Data
@@ -20,6 +20,7 @@ from piim.core.jumps import Jumps
 from piim.core.patches import Patches
 from piim.coupling.system import BoundarySystem
 from piim.geometry.levelset import level_set
+from piim.inputs.resampling import on_grid
 from piim.singular import corners, free_space, open_walls, sources
 from piim.singular.subtraction import Known, Term
 from piim.solving.solution import Solution
@@ -34,15 +35,15 @@ class Solver:
         doubts: the reasons so far, if any, not to trust a result to full order.
     """
 
-    def __init__(self, data: Data, grid: Grid) -> None:
-        data = data.on_grid(float(grid.spacing.min()))
+    def __init__(self, given: Data, grid: Grid) -> None:
+        data = on_grid(given, grid)
         for own in (own for own in data.regions if not own.plain):
             name = (own.reaction if own.coefficient.uniform else own.coefficient).name
             raise ProblemError(f"{name}: piim cannot yet solve with a reaction or a varying β")
         doubts = [doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid)]
         self.patches = patches = Patches.find(data, grid)
         bodies.require_sound(data, patches)
-        doubts += consistency.periodic(data, grid)
+        doubts += consistency.periodic(data, grid) + samples.doubts(given, data, patches)
         self.known = Known(data, _known_terms(data, patches))
         doubts += sources.doubts(data, patches) if data.point_sources else []
         self.data = data = self.known.subtracted(patches)

@@ -296,3 +296,13 @@ def test_a_callable_whose_variable_has_changed_is_refused():
     for use in lambda: solution(0.35, 0), lambda: piim.solve(problem, 32):
         with pytest.raises(piim.ProblemError, match="interface: .* has changed"):
             use()
+
+
+@pytest.mark.parametrize("band", [3, 4, 5, 6, 7])
+def test_a_clipped_level_set_is_accurate_or_gets_a_warning(band):
+    problem = ring(piim.Sampled((np.hypot(*nodes(129, 129)) - 0.5).clip(-band / 64, band / 64)))
+    if band > 5:
+        assert error(problem, 128) < 1e-6
+    else:
+        with pytest.warns(piim.AccuracyWarning, match="interface: .* clipped to a narrow band"):
+            assert error(problem, 128) > 1e-6

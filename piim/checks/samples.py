@@ -1,0 +1,80 @@
+"""Checks that samples can give what the grid asks of them. Each returns its doubts, as messages."""
+
+import numpy as np
+from scipy import ndimage
+
+from piim.base.arrays import Array
+from piim.base.errors import REFINE, place
+from piim.core import walls
+from piim.core.data import Data
+from piim.core.grid import Grid
+from piim.core.patches import Patches
+from piim.fields.field import Field
+from piim.fields.lattice import WIDTH
+from piim.fields.limits import surely_within
+from piim.fields.sampled import samples_in
+from piim.fields.smoothness import differences, largest
+from piim.geometry.levelset import level_set
+
+NODAL = 180  # the size of Π (t − tⱼ) in the middle of a window, over all nodes but one
+
+
+def doubts(given: Data, data: Data, patches: Patches) -> list[str]:
+    """`data` is what `resampling.on_grid` made of the `given` data."""
+    grid, found = patches.grid, []
+    for region, original in zip(data.regions, given.regions, strict=True):
+        for wall, field in enumerate(region.walls):
+            found += _unseen(field, grid, divmod(wall, 2)) if field else []
+        if within := region.source.context.region:  # beside a step at Γ, its fit loses charge
+            found += _unseen(original.source.bind(region=within), grid)
+    for k, body in enumerate(data.bodies, 1):
+        level, fields = level_set(body).level, (body.jump, body.flux, body.datum)
+        if any(map(samples_in, (level, *fields))) and (own := patches.inner == k).any():
+            found += _blurred(level, base := patches.base[:, own])
+            found += [doubt for f in fields for doubt in _unseen(f, grid, points=base)]
+    return found[:1]
+
+
+def _blurred(level: Field, points: Array) -> list[str]:
+    """Interpolation misplaces Γ by about its terms of the highest degree, over the slope of ψ."""
+    for samples in samples_in(level):
+        lattice = samples._lattice(level.context, level.context.spacing)
+        points, d = points[:, :: len(points.T) // 999 + 1], len(points)
+        c = abs(lattice.taylor(points, [0] * d, WIDTH - 1))
+        slope = np.hypot.reduce(c[*np.eye(d, dtype=int)] / lattice.step[:, None])
+        highest = np.indices([WIDTH] * d).max(axis=0) == WIDTH - 1
+        shift = NODAL * c[highest].sum(axis=0) / slope
+        if shift.max() > 5e-7 * np.ptp(level.context.box, axis=1).min():
+            return [
+                f"{level.name}: the samples place Γ only to about {shift.max():.1g} near "
+                f"{place(points[:, shift.argmax()])}. They must be smooth for {WIDTH // 2} samples "
+                "each way: not clipped to a narrow band, not noisy, and fine enough for its bends"
+            ]
+    return []
+
+
+def _unseen(
+    field: Field, grid: Grid, wall: tuple[int, int] | None = None, points: Array | None = None
+) -> list[str]:
+    """Detail between the grid's nodes in a field's samples: all, on a wall, or near some points."""
+    for samples in samples_in(field):
+        nodes = Grid(grid.box, tuple(n - 1 for n in samples._values.shape), grid.kinds)
+        if ((ratios := np.divide(nodes.cells, grid.cells)) <= 1).all():
+            continue
+        block = walls.layer(nodes.whole, *wall) if wall else nodes.whole
+        used = surely_within(field, nodes.mesh(block))
+        if points is not None:
+            used = np.zeros(nodes.shape, bool)
+            used[*np.rint(nodes.position(points)).astype(int)] = True
+            used = ndimage.maximum_filter(used, 2 * ratios.astype(int) + 7)
+        values = np.where(used, samples._values[block], np.nan)
+        for axis in np.flatnonzero(ratios > 1).tolist():
+            sixth = np.nan_to_num(abs(differences(values, 6, axis)), posinf=0)
+            if sixth.max() > max(1e-3, 10 / ratios[axis] ** 6) * largest(values):
+                index = np.unravel_index([sixth.argmax()], sixth.shape)
+                point = nodes.points(np.add(index, [[part.start] for part in block]))
+                return [
+                    f"{field.name}: the samples have detail near {place(point[:, 0])} that falls "
+                    f"between the grid's nodes. {REFINE}"
+                ]
+    return []
