@@ -4,7 +4,6 @@ Usage: python -m benchmarks.cluster [N [LARGE]]. Prints the table of docs/distri
 grid is timed against `piim.solve`. On the second, u is twice the memory that the workers may use.
 """
 
-import logging
 import sys
 import tempfile
 from pathlib import Path
@@ -17,20 +16,13 @@ from distributed import Client
 import piim
 from benchmarks.cases import build
 from benchmarks.fresh import peak
+from piim.distributed.solve import LOCAL
 
 WORKERS = 2
 
 
 def cluster(memory: float) -> Client:
-    return Client(
-        n_workers=WORKERS,
-        threads_per_worker=1,
-        memory_limit=int(memory / WORKERS),
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.ERROR,
-    )
+    return Client(n_workers=WORKERS, memory_limit=int(memory / WORKERS), **LOCAL)
 
 
 def timed(client: Client, n: int, store: Path) -> tuple[xarray.Dataset, float]:

@@ -1,5 +1,7 @@
 """Checks that each body is there, that no surfaces cross, and that something is left to solve."""
 
+from collections.abc import Set
+
 import numpy as np
 
 from piim.base.arrays import Array
@@ -34,6 +36,10 @@ def require_sound(data: Data, patches: Patches) -> None:
             f"bodies.{data.regions[region.max()].name}: is solid, and leaves nothing to solve on "
             f"{grid} cells. The shape of a vessel's wall is negative outside the vessel"
         )
+    require_apart(data, patches)
+
+
+def require_apart(data: Data, patches: Patches) -> None:
     varied = (np.diff(patches.inner) == 0) & (np.diff(patches.outer) != 0)
     for k in np.unique(patches.inner[1:][varied]).tolist():
         _refuse_crossing(data, patches, k)
@@ -71,11 +77,14 @@ def _refuse_crossing(data: Data, patches: Patches, k: int) -> None:
         )
 
 
-def unused_values(data: Data, region: Array) -> list[str]:
-    """A constant `boundary` on a side that touches no wall looks like a try at an electrode."""
+def unused_values(data: Data, region: Array, touched: Set[int] = frozenset()) -> list[str]:
+    """A constant `boundary` on a side that touches no wall looks like a try at an electrode.
+
+    Given the regions `touched` by walls, `region` need only list those that occur.
+    """
     if len(data.bodies) != 1 or data.background.exact:
         return []
-    touched = {k for axis in range(region.ndim) for k in np.unique(region.take([0, -1], axis))}
+    touched = touched or {k for i in range(region.ndim) for k in np.unique(region.take([0, -1], i))}
     return [
         f"{field.name}: is not used, because that side touches no wall. To hold a body at a value, "
         f"give it in bodies, as {{'shape': …, 'value': {field():g}}}"

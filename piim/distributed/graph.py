@@ -10,7 +10,7 @@ The values on the walls travel with the array, untouched.
 import re
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
-from itertools import chain, product
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ from tqdm import tqdm
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError
 from piim.base.work import watched, working
-from piim.checks import consistency, hidden, resolution
+from piim.checks import bodies, consistency, hidden, resolution
 from piim.core import poisson, stencil
 from piim.core.data import Data
 from piim.core.grid import Block, Grid, overlap
@@ -110,14 +110,23 @@ class Graph:
         return max(u.max(), -u.min())
 
     def _doubts(self, reports: list[Report], peaks: Array) -> list[str]:
-        data, doubts = self._data(), []
-        for body, *surveys in zip(data.bodies, *(r.surveys for r in reports), strict=True):
-            doubts += hidden.doubts(level_set(body), self.grid, list(chain(*surveys)))
+        data, grid, doubts = self._data(), self.grid, []
+        regions = [k for report in reports for k in report.regions]
+        for k, body in enumerate(data.bodies, 1):
+            if k not in regions and body.surface.name != "interface":
+                raise ProblemError(
+                    f"bodies.{body.name}: holds no node of {grid} cells, so it lies outside the "
+                    "box, is hidden under a later body, or is thinner than a cell"
+                )
+            found = [tile for report in reports for tile in report.surveys[k - 1]]
+            doubts += hidden.doubts(level_set(body), grid, found)
         # Slabs that see the same fault word it alike up to the first number after the name.
         own = [doubt for report in reports for doubt in report.doubts]
         doubts += {re.sub(r"(: [^-(\d]*).*", r"\1", doubt): doubt for doubt in own}.values()
         doubts += resolution.sources(data, [each for r in reports for each in r.rough])
-        return doubts or resolution.steps([s for r in reports for s in r.steps], self.grid, peaks)
+        doubts = doubts or resolution.steps([s for r in reports for s in r.steps], grid, peaks)
+        touched = {k for report in reports for k in report.touched}
+        return doubts + bodies.unused_values(data, np.array(regions), touched)
 
 
 def _inside(part: Block, block: Block) -> Block:

@@ -15,7 +15,6 @@ from piim.inputs.scope import is_number, is_sympy
 
 FIELDS = {"interface", "shape", "coefficient", "source", "boundary", "walls", "solution", "exact"}
 FIELDS |= {"jump", "flux_jump", "surface_source"}
-KINDS = {"value", "derivative", "periodic"}
 
 
 def admit(arguments: Mapping[str, Any], data: Data, grid: Grid) -> None:
@@ -39,8 +38,6 @@ def _excesses(arguments: Mapping[str, Any], data: Data, grid: Grid) -> Iterator[
     for field in (region.coefficient for region in data.regions):
         if not field.uniform or field() != data.background.coefficient():
             yield field.name, "a coefficient that varies, or a second material"
-    for kind in {kind for pair in data.kinds for kind in pair} - KINDS:
-        yield "walls", f"{kind} walls"
     if grid.open:
         yield "walls", "open walls"
     if grid.floating:
@@ -52,6 +49,8 @@ def _excesses(arguments: Mapping[str, Any], data: Data, grid: Grid) -> Iterator[
 def _not_formulas(name: str, item: Any) -> Iterator[tuple[str, str]]:
     if isinstance(item, Mapping):
         for key, each in item.items():
+            if key == "resistance":
+                yield f"{name}.{key}", "this key"
             yield from _not_formulas(f"{name}.{key}", each)
     elif isinstance(item, Expr) and isinstance(item.op, _Derivative):
         yield name, "a function that is known by its values alone"

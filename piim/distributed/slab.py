@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from piim.base.arrays import Array
-from piim.checks import consistency, hidden, resolution
+from piim.checks import bodies, consistency, hidden, resolution
 from piim.core import source, walls
 from piim.core.band import Band
 from piim.core.data import Data
@@ -82,6 +82,8 @@ class Report(NamedTuple):
     steps: list[tuple[float, str]]
     sizes: tuple[float, float]  # for `Jumps.truncated`
     truncated: bool
+    regions: set[int]
+    touched: set[int]  # those on a wall
 
 
 def assemble(
@@ -92,6 +94,7 @@ def assemble(
     slab = Slab.of(grid, block)
     known = Known(given := replace(data, kinds=slab.kinds), corners.terms(data, grid))
     patches = Patches.find(given, slab)
+    bodies.require_apart(given, patches)
     data = known.subtracted(patches)
     band, b = Band.of_laplacian(patches), np.zeros(slab.shape)
     rough = source.fill(data, slab, patches.region, b)
@@ -104,5 +107,9 @@ def assemble(
     doubts = resolution.shape(data, patches, band.links) + consistency.junctions(given, patches)
     doubts += resolution.divergence(data, jumps)
     steps = resolution.largest_step(data, jumps, band.links)
-    report = Report(doubts, surveys, rough, steps, sizes, jumps.divergent is not None)
+    regions = {patches.region.flat[0], *np.unique([patches.inner, patches.outer])}
+    ends = np.argwhere(np.array(slab.kinds) != "cut")
+    touched = {k for axis, end in ends for k in np.unique(patches.region.take(-end, axis))}
+    truncated = jumps.divergent is not None
+    report = Report(doubts, surveys, rough, steps, sizes, truncated, regions, touched)
     return b[slab.own].copy(), patches.region[slab.own].copy(), report

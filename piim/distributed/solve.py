@@ -5,8 +5,10 @@ from __future__ import annotations
 import logging
 import math
 import shutil
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +26,13 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 COPIES = 12  # of a slab that a thread's memory must hold, for its task and the rechunks
+LOCAL: dict[str, Any] = {
+    "host": "127.0.0.1",
+    "threads_per_worker": 1,
+    "dashboard_address": "127.0.0.1:0",  # of a status page that cannot be turned off
+    "scheduler_kwargs": {"dashboard": False},
+    "silence_logs": logging.CRITICAL,  # a worker's error reaches the caller anyway
+}
 
 
 def solve_distributed(
@@ -78,24 +87,26 @@ def _destination(store: Any, size: int) -> Path:
     return path
 
 
-def _connected(client: Any) -> AbstractContextManager[Client]:
-    """A client for a `with` block, which closes it unless it is the caller's."""
+@contextmanager
+def _connected(client: Any) -> Iterator[Client]:
+    """The caller's client, or one that is closed afterwards."""
     from distributed import Client
 
-    if isinstance(client, Client) and client.status == "running":
-        return nullcontext(client)
-    if client is None:  # a worker's error reaches the caller, and need not be logged as well
-        quiet: Any = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-        quiet |= {"silence_logs": logging.CRITICAL, "set_as_default": False}
-        return Client(host="127.0.0.1", threads_per_worker=1, **quiet)
-    if not isinstance(client, str):
-        raise ProblemError(
-            f"client: needs an open distributed.Client or an address, not {client!r}"
-        )
-    try:
-        return Client(client, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ProblemError(f"client: no scheduler answers at {client}: {error}") from None
+    with ExitStack() as stack:
+        if client is None:
+            # Under this name a script is not run again by each worker, so it needs no guard.
+            main = sys.modules["__main__"]
+            stack.callback(setattr, main, "__spec__", getattr(main, "__spec__", None))
+            main.__spec__ = ModuleSpec("__main__", None)
+            client = stack.enter_context(Client(set_as_default=False, **LOCAL))
+        elif isinstance(client, str):
+            try:
+                client = stack.enter_context(Client(client, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise ProblemError(f"client: no scheduler answers at {client}: {error}") from None
+        elif not (isinstance(client, Client) and client.status == "running"):
+            raise ProblemError(f"client: needs an open Client or an address, not {client!r}")
+        yield client
 
 
 def _thickness(client: Client, grid: Grid, axis: int) -> int:

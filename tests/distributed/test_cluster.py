@@ -1,6 +1,5 @@
 """`solve_distributed` and its command, on local clusters."""
 
-import logging
 import multiprocessing
 import os
 import subprocess
@@ -18,17 +17,9 @@ import piim
 from piim import Curve, Problem, ProblemError
 from piim.cli import main
 from piim.distributed import graph
+from piim.distributed.solve import LOCAL
 
-LOCAL = {
-    "host": "127.0.0.1",
-    "protocol": "tcp",
-    "dashboard_address": "127.0.0.1:0",
-    "scheduler_kwargs": {"dashboard": False},
-    "silence_logs": logging.CRITICAL,
-    "set_as_default": False,
-    "n_workers": 2,
-    "threads_per_worker": 1,
-}
+PAIR = LOCAL | {"protocol": "tcp", "n_workers": 2, "set_as_default": False}
 CIRCLE = "x^2 + y^2 - 1/4"
 RING = Problem(SQUARE, CIRCLE, jump="sin(4x)", surface_source="cos(5y)")
 EXAMPLE = str(Path(__file__).parents[2] / "examples/ring.toml")
@@ -36,7 +27,7 @@ EXAMPLE = str(Path(__file__).parents[2] / "examples/ring.toml")
 
 @pytest.fixture(scope="module")
 def client():
-    with Client(processes=False, **LOCAL) as client:
+    with Client(processes=False, **PAIR) as client:
         yield client
 
 
@@ -58,6 +49,17 @@ SOLVED = {
     "periodic": (
         lambda: Problem(SQUARE, "y - 0.3 sin(pi x)", jump="cos(pi x)", walls={"x": "periodic"}),
         20,
+    ),
+    "wrapped bodies": (
+        lambda: Problem(
+            SQUARE,
+            bodies={
+                "a": {"shape": "hypot(x - 0.9, y) - 0.5", "jump": "y", "source": 1},
+                "b": {"shape": "hypot(x - 0.9, y) - 0.25", "surface_source": 1},
+            },
+            walls={"x": "periodic"},
+        ),
+        32,
     ),
     "3-D": (
         lambda: Problem(
@@ -95,6 +97,7 @@ DOUBTFUL = {
     "hides": {"interface": "hypot(x - 0.03, y - 0.03) - 0.01", "jump": 1},
     "one sign": {"interface": "x - 3", "jump": 1},
     "meets the wall": {"interface": "y - 0.1x - 0.02", "jump": 1},
+    "is not used": {"interface": CIRCLE, "boundary": {"minus": 1, "plus": 0}},
     "smoothly periodic": {"source": "y^2", "walls": {"y": "periodic"}},
 }
 
@@ -136,6 +139,11 @@ REFUSED = [
     ("interface", {"interface": Curve.polygon([[0, 0], [0.5, 0], [0, 0.5]])}),
     ("interface", {"interface": piim.Mask(np.eye(8, dtype=bool))}),
     ("walls", {"walls": {"*": "derivative"}}),
+    ("walls", {"walls": {"*": "open"}}),
+    ("coefficient", {"coefficient": "2 + x"}),
+    ("reaction", {"reaction": 1}),
+    ("bodies.a.reaction", body(reaction="x^2")),
+    ("point_sources", {"point_sources": [(0, 0, 1)]}),
     ("n", {"domain": [(0, 1), (0, 0.77)]}),
 ]
 
@@ -144,6 +152,17 @@ REFUSED = [
 def test_other_problems_are_refused_before_the_cluster_is_looked_at(name, arguments, store):
     with pytest.raises(ProblemError, match=f"^{name}: a distributed solve cannot take"):
         piim.solve_distributed(Problem(**{"domain": SQUARE} | arguments), 16, store, client=0)
+    assert not list(store.parent.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("shape", "message"),
+    [("hypot(x - 0.4, y) - 0.3", "b: its surface crosses"), ("hypot(x, y) - 0.7", "a: .*hidden")],
+)
+def test_bodies_are_checked_as_in_solve(shape, message, client, store):
+    problem = Problem(SQUARE, bodies={"a": {"shape": CIRCLE, "jump": 1}, "b": {"shape": shape}})
+    with pytest.raises(ProblemError, match=message):
+        piim.solve_distributed(problem, 24, store, client=client)
     assert not list(store.parent.iterdir())
 
 
@@ -203,7 +222,7 @@ def test_a_lost_worker_costs_time_and_not_the_answer(store):
                 lost.touch()
                 os._exit(1)
 
-    with Client(**LOCAL) as client:
+    with Client(**PAIR) as client:
         client.register_plugin(Crash())
         result = piim.solve_distributed(RING, 32, store, client=client)
     assert lost.exists()
@@ -222,7 +241,7 @@ def test_the_default_cluster_is_local_and_closed(store, monkeypatch, capfd):
     before, opened = listening(), set()
     monkeypatch.setattr(graph.Graph, "run", run)
     monkeypatch.setattr(graph, "watched", lambda: True)
-    monkeypatch.setattr("distributed.deploy.local.CPU_COUNT", 1)
+    monkeypatch.setitem(LOCAL, "n_workers", 1)
     assert main(["solve", EXAMPLE, "-n", "32", "-o", str(store)]) == 0
     assert {address.ip for address in opened} == {"127.0.0.1"}
     assert not opened & listening() and not multiprocessing.active_children()
