@@ -15,7 +15,7 @@ from piim.core.patches import Patches
 from piim.coupling.fits import Fits
 
 RATIO = 4  # of one wavenumber at which the symbol is matched to the next
-FINEST = 1.0  # the wavenumber, times h, past which the fits damp a wave
+FINEST = 2.5  # the wavenumber, times h, past which the fits damp a wave
 
 
 class Smoothing:

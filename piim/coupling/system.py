@@ -11,8 +11,8 @@ The last two give the continuation of u into the solid a Robin or a Dirichlet co
 solution is zero. Like the boundary integral equations of the second kind that they mirror, these
 rows take GMRES a number of steps that does not grow with n.
 
-A resistance makes its rows of the first kind, so `smoothing` preconditions them. The grid cannot see
-a ripple in [u] that is finer than a cell, so that is added to the row, where it costs no order.
+A resistance makes its rows hypersingular, so `smoothing` preconditions them. The grid cannot see a
+ripple in [u] that is finer than a cell, so that is added to the row, where it costs no order.
 
 A few single numbers are unknown as well: see `totals`.
 """
