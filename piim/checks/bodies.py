@@ -70,9 +70,9 @@ def _refuse_crossing(data: Data, patches: Patches, k: int) -> None:
         a, b = np.where(same, middle, a), np.where(same, b, middle)
     for n in np.flatnonzero(abs(a - b).max(axis=0) < 1e-3 * h)[:1]:
         other = data.regions[max(patches.outer[first[n]], patches.outer[second[n]])].name
-        point = np.round(a[:, n] / h, 5) * h
+        point = np.round(a[:, n] / h, 4) * h
         raise ProblemError(
-            f"bodies.{data.regions[k].name}: its surface crosses that of {other!r} at "
+            f"bodies.{data.regions[k].name}: its surface crosses or touches that of {other!r} at "
             f"{place(point)}. Bodies must lie apart, or one within the other"
         )
 

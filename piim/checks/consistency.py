@@ -128,7 +128,7 @@ def _compare(field: Field, grid: Grid, points: Array, axis: int) -> list[str]:
 
 
 def junctions(data: Data, patches: Patches) -> list[str]:
-    """Where Γ meets a value wall, the wall's values must jump as u does."""
+    """Where Γ meets a value wall, the wall's values must jump as u does, or be a body's."""
     grid = patches.grid
     for axis, end, fields in walls.of_kind(data, "value"):
         points = patches.on_walls[:, patches.on_walls[axis] == grid.box[axis][end]]
@@ -138,6 +138,13 @@ def junctions(data: Data, patches: Patches) -> list[str]:
         pairs = np.array([patches.inner[patch], patches.outer[patch]])
         for inner, outer in np.unique(pairs, axis=1).T.tolist():
             body, on = data.bodies[inner - 1], points[:, (pairs[0] == inner) & (pairs[1] == outer)]
+            beside = data.bodies[outer - 1] if data.solid[outer] else body  # whose condition holds
+            if beside.solid not in (None, "value") or not beside.resistance.zero:
+                continue
+            if data.solid[inner] and data.solid[outer]:
+                continue
+            # A wall is zero within a solid, so the sum of its two sides is its value there.
+            given = beside.datum if beside.solid else body.jump
             along = level_set(body).gradient(on)
             along /= np.hypot.reduce(along, axis=0)
             along[axis] = 0  # each side's value is its limit along the wall, if Γ crosses that
@@ -149,18 +156,21 @@ def junctions(data: Data, patches: Patches) -> list[str]:
             size = max(
                 _size(fields[inner], mesh),
                 _size(fields[outer], mesh),
-                _size(body.jump, patches.base),
+                _size(given, patches.base),
             )
-            jump = body.jump.at(on)
-            wrong = abs(plus - minus - jump) > (1e-6 + 1e5 * grid.round_off / grid.h) * size + 1e-14
+            jump, steps = given.at(on), plus + minus if beside.solid else plus - minus
+            wrong = abs(steps - jump) > (1e-6 + 1e5 * grid.round_off / grid.h) * size + 1e-14
             if wrong.any():
                 at = wrong.argmax()
-                step = np.round((plus[at] - minus[at]) / size, 6) * size + 0
+                step = np.round(steps[at] / size, 6) * size + 0
+                verb, mend = "values jump by", "a plus and a minus value that agree with the jump"
+                if beside.solid:
+                    verb, mend = "value is", "a value that agrees with it, or keep the two apart"
                 return [
-                    f"{body.jump.name}: is {jump[at]:.6g} at {place(on[:, at])}, where Γ meets the "
-                    f"wall {AXES[axis]}{'-+'[end]}, but the wall's values jump by {step:.4g}. u is "
-                    "singular there and the order drops. Give the wall a plus and a minus value "
-                    "that agree with the jump"
+                    f"{given.name}: is {jump[at]:.6g} at "
+                    f"{place(on[:, at])}, where Γ meets the wall {AXES[axis]}{'-+'[end]}, but the "
+                    f"wall's {verb} {step:.4g}. u is singular there and the order drops. Give the "
+                    f"wall {mend}"
                 ]
     return []
 

@@ -60,6 +60,8 @@ def doubts(surface: LevelSet, grid: Grid, found: Sequence[tuple[Array, Array]] =
     if (low >= 0) == (high >= 0) and abs(ranges).min() > grid.round_off / grid.h * abs(
         ranges
     ).max():
+        if name != "interface":  # a named body without a node is refused
+            return [f"{name}: is negative all over the box, so the body has no surface"]
         return [
             f"{name}: ψ has one sign at every node, so the whole box was solved as the "
             f"{'plus' if low >= 0 else 'minus'} side, with no Γ. Check ψ and the domain, or raise "

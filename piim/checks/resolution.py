@@ -30,7 +30,21 @@ def shape(data: Data, patches: Patches, links: Array) -> list[str]:
         )
     # A stencil must not step over a gap. The fits for two materials reach further.
     gap = 2.5 if data.coupled else np.sqrt(patches.grid.dimension)
-    return doubts + _corners_and_gaps(data, patches, links, bend, gap)
+    alike = patches.inner[links[0]] == patches.inner[links[1]]
+    doubts += _close_bodies(data, patches, links[:, ~alike], gap)
+    return doubts + _corners_and_gaps(data, patches, links[:, alike], bend, gap)
+
+
+def _close_bodies(data: Data, patches: Patches, links: Array, gap: float) -> list[str]:
+    offset = patches.offset(patches.base[:, links[1]], links[0])
+    distance = np.linalg.norm(offset, axis=0)
+    return [
+        f"{data.bodies[patches.inner[links[1, n]] - 1].surface.name}: comes within {gap:.2g} cells "
+        f"of the surface of {data.regions[patches.inner[links[0, n]]].name!r} at "
+        f"{place(patches.base[:, links[0, n]] + offset[:, n] * patches.grid.h / 2)}. {REFINE}"
+        for n in distance.argsort()[:1]
+        if distance[n] < gap
+    ]
 
 
 def _name(data: Data, patches: Patches, point: Array) -> str:
@@ -110,8 +124,11 @@ def largest_step(data: Data, jumps: Jumps, links: Array) -> list[tuple[float, st
     Returns the largest mismatch, if there is any, with the doubt that `steps` may make of it.
     """
     patches, grid = jumps.patches, jumps.patches.grid
-    if all(body.jump.analytic and body.flux.analytic for body in data.bodies):
+    rough = [[f.name for f in (b.jump, b.flux, b.datum) if not f.analytic] for b in data.bodies]
+    if not any(rough):
         return []
+    inner = patches.inner[links]
+    links = links[:, (inner[0] == inner[1]) & np.array([False, *map(bool, rough)])[inner[0]]]
     links = np.array(np.divmod(np.unique([len(patches), 1] @ links), len(patches)))  # once each
     home, away = links[:, patches.normal[:, links].prod(axis=1).sum(axis=0) > 0.5]  # on one sheet
     points = patches.base[:, home] + grid.h * (
@@ -120,8 +137,7 @@ def largest_step(data: Data, jumps: Jumps, links: Array) -> list[tuple[float, st
     mismatch = abs(jumps.at(points, home) - jumps.at(points, away))
     if not mismatch.max(initial=0) > 1e-11:
         return []
-    body = data.bodies[patches.inner[home[mismatch.argmax()]] - 1]
-    name = " or ".join(field.name for field in (body.jump, body.flux) if not field.analytic)
+    name = " or ".join(rough[patches.inner[home[mismatch.argmax()]] - 1])
     doubt = (
         f"{name}: steps, or changes too fast for this grid, along Γ near "
         f"{place(patches.base[:, home[mismatch.argmax()]])}, so the order drops. Smooth a step, as "

@@ -166,7 +166,7 @@ class Builder:
 
     def surface_data(self, body: str, shape: Shape) -> dict[str, Any]:
         graphs, fields = {}, {}
-        for key, item in self.tables[body].items():
+        for key, item in ({"jump": 0} | self.tables[body]).items():
             name = self.key(body, key)
             if key in ("resistance", "charge"):
                 graphs[key] = self.scope.expression(name, item, ())

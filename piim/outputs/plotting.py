@@ -17,7 +17,6 @@ from piim.outputs.view import View
 
 ORDER = 6
 EQUIPOTENTIALS = 15
-FIELD_LINES = {"density": 0.5, "color": "black", "linewidth": 0.5, "arrowsize": 0.6}
 
 
 def panels(dimension: int, figure: Figure | None = None) -> Any:
@@ -53,7 +52,8 @@ def draw_solution(
         if field is not None and not pad:
             centres = (np.arange(len(field[0])) + 0.5) / len(field[0])
             x, y = left + (right - left) * centres, bottom + (top - bottom) * centres
-            each.streamplot(x, y, *field.mT, broken_streamlines=False, **FIELD_LINES)
+            thin: dict[str, Any] = {"color": "black", "linewidth": 0.5, "arrowsize": 0.6}
+            each.streamplot(x, y, field[0].T, field[1].T, 0.5, broken_streamlines=False, **thin)
         for x, y, psi in surfaces:
             gamma = each.contour(x, y, psi.T, [0], colors="white", linewidths=0.9, zorder=3)
             gamma.set_path_effects([withStroke(linewidth=1.9, foreground="black")])

@@ -38,9 +38,7 @@ def test_refusals_name_the_body(bodies, message):
 def test_surfaces_that_cross(domain, centre):
     rest = "y^2" + " + z^2" * (len(domain) == 3)
     bodies = {"a": f"x^2 + {rest} - 0.25", "b": f"(x - {centre})^2 + {rest} - 0.09"}
-    with pytest.raises(
-        piim.ProblemError, match="bodies.b: its surface crosses that of 'a'"
-    ) as told:
+    with pytest.raises(piim.ProblemError, match="bodies.b: its surface crosses .* of 'a'") as told:
         solved(bodies, 24, domain)
     point = np.array(re.search(r"at \((.*)\)", str(told.value))[1].split(","), float)
     assert point @ point == pytest.approx(0.25, abs=1e-5)
@@ -65,3 +63,42 @@ def test_a_body_between_the_nodes_can_be_asked_for_a_value():
     with pytest.warns(piim.AccuracyWarning, match="interface: "):
         solution = piim.solve(problem, 8)
     assert solution(4.5, 4.5) == pytest.approx(4.5)
+
+
+def test_tol_goes_on_until_a_small_body_holds_nodes():
+    r = "hypot(x - 0.06, y - 0.06)"
+    bodies = {"wire": {"shape": f"{r} - 0.05", "value": 1}}
+    problem = piim.Problem(SQUARE, bodies=bodies, boundary=f"ln({r})/ln(0.05)")
+    assert piim.solve(problem, tol=1e-5).flux("wire") == pytest.approx(2 * np.pi / np.log(20))
+
+
+@pytest.mark.parametrize(
+    ("bodies", "message"),
+    [
+        ({"a": "x + 0.02", "b": "0.02 - x"}, "bodies.b.shape: comes within 1.4 cells .* of 'a'"),
+        ({"a": DISC, "b": "hypot(x, y) - 0.47"}, "bodies.b.shape: comes within 1.4 cells"),
+        ({"a": "hypot(x, y) - 2"}, "bodies.a.shape: is negative all over"),
+        ({"a": {"shape": DISC, "value": "x > 0"}}, "bodies.a.value: steps"),
+        ({"a": {"shape": "x - 0.1", "value": 1}}, "bodies.a.value: is 1 .* wall's value is 0"),
+        ({"a": {"shape": "x - 0.1", "jump": 1}}, "bodies.a.jump: is 1 .* values jump by 0"),
+    ],
+)
+def test_doubts_name_the_body(bodies, message):
+    with pytest.warns(piim.AccuracyWarning, match=message):
+        solved(bodies)
+
+
+@pytest.mark.parametrize(
+    ("condition", "inside"),
+    [
+        ({"value": 1.1}, 0),
+        ({"derivative": -1}, 0),
+        ({"value": 0.6, "resistance": 0.5}, 0),
+        ({"resistance": 1}, "x"),
+    ],
+    ids=str,
+)
+def test_bodies_that_meet_a_wall_smoothly_raise_no_doubt(condition, inside):
+    bodies = {"a": {"shape": "x - 0.1", **condition}}
+    solution = solved(bodies, boundary={"plus": "1 + x", "a": inside})
+    assert solution(0.5, 0.9) == pytest.approx(1.5)

@@ -50,10 +50,10 @@ EXAMPLES = {
 }
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.stem)
-def test_examples_match_their_closed_forms(path):
-    n, bound = EXAMPLES[path.stem]
-    assert piim.solve(piim.load(path), n).errors().max < bound
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_examples_match_their_closed_forms(name):
+    n, bound = EXAMPLES[name]
+    assert piim.solve(piim.load(ROOT / f"examples/{name}.toml"), n).errors().max < bound
 
 
 def test_the_file_in_the_manual(load):

@@ -13,6 +13,7 @@ from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 import piim
 from piim.cli import main
 from piim.outputs import export
+from piim.publish import pixels
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 RING = str(EXAMPLES / "ring.toml")
@@ -163,3 +164,34 @@ def test_bad_input_exits_2_with_one_line(words, message, capsys):
 def test_runs_as_a_module():
     run = subprocess.run([sys.executable, "-m", "piim", "solve"], capture_output=True, text=True)
     assert (run.returncode, run.stderr[:12]) == (2, "piim: error:")
+
+
+def test_picture_of_bodies():
+    solution = piim.solve(piim.load(EXAMPLES / "cable.toml"), 64)
+    ax = solution.plot(equipotentials=True, field_lines=True)
+    x, y, u = pixels(ax)
+    assert np.array_equal(u.mask, abs(np.hypot(x, y) - 0.625) > 0.375)
+    levels, lines, *surfaces = ax.collections
+    for surface, radius in zip(surfaces, [0.5, 0.25, 1], strict=True):
+        assert np.hypot(*surface.get_paths()[0].vertices.T) == pytest.approx(radius, abs=1e-4)
+    for level, path in zip(levels.levels, levels.get_paths(), strict=True):
+        assert solution(*path.vertices.T) == pytest.approx(level, abs=5e-3)
+    for start, *_, end in lines.get_segments():  # outward, along a radius
+        assert start @ end == pytest.approx(np.hypot(*start) * np.hypot(*end), rel=1e-3)
+        assert end @ end > start @ start
+
+
+def test_commands_for_bodies(capsys):
+    def printed(command, file, *words):
+        assert main([command, str(EXAMPLES / f"{file}.toml"), *words]) == 0
+        return [line.split() for line in capsys.readouterr().out.splitlines()]
+
+    right = 2 * np.pi / (np.log(2) / 2.3 + np.log(2))
+    fluxes = {row[1]: float(row[2]) for row in printed("solve", "cable", "-n", "64")[3:]}
+    walls = dict.fromkeys(["x-", "x+", "y-", "y+"], 0)
+    assert fluxes == pytest.approx({"sleeve": right, "wire": right, "shield": -right, **walls})
+    _, names, wire, _ = printed("capacitance", "cable", "-n", "64")
+    assert names == ["wire", "shield"] and float(wire[2]) == pytest.approx(-right)
+    *_, y = printed("effective", "composite", "--tol", "1e-6", "-p", "contact", "0.1")
+    assert float(y[2]) == pytest.approx(1.63349194186502)
+    assert main(["capacitance", RING, "-n", "16"]) == 2

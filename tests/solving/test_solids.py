@@ -1,0 +1,70 @@
+"""What a solution shows of solid bodies, and the level of u where nothing fixes it."""
+
+import numpy as np
+import pytest
+from manufactured import SQUARE, assert_order
+
+import piim
+
+VESSEL, ROD = "0.8 - hypot(x, y)", "hypot(x, y) - 0.3"
+
+
+def test_solids_show_a_potential_or_nothing(tmp_path):
+    bodies = {
+        "rod": {"shape": ROD, "charge": 2 * np.pi},
+        "pipe": {"shape": VESSEL, "value": "5 + hypot(x, y) - 0.8"},
+        "probe": {"shape": "hypot(x - 0.8, y - 0.8) - 0.15", "value": 7},
+    }
+    solution = piim.solve(piim.Problem(SQUARE, bodies=bodies, exact="5 - ln(hypot(x, y)/0.8)"), 64)
+    potential = 5 + np.log(8 / 3)
+    assert solution.u[solution.region == 1] == pytest.approx(potential)
+    assert np.isnan(solution.u[solution.region == 2]).all()
+    assert (solution.u[solution.region == 3] == 7).all()
+    assert solution([0, -0.9, 0.8], [0, 0, 0.8]) == pytest.approx(
+        [potential, np.nan, 7], nan_ok=True
+    )
+    assert solution.gradient(0.29, 0).tolist() == [0, 0]
+    assert solution.gradient(0.29, 0, side="plus")[0] == pytest.approx(-1 / 0.29, rel=1e-5)
+    assert solution.errors().max < 1e-6
+    assert "u from 5.00" in repr(solution) and "to 5.9" in repr(solution)
+    with pytest.raises(piim.ProblemError, match="over: 'rod' is a solid body"):
+        solution.integral(over="rod")
+    solution.save(tmp_path / "u.npz")
+    with np.load(tmp_path / "u.npz") as saved:
+        assert np.array_equal(saved["region"], solution.region)
+        assert np.array_equal(saved["plus"], saved["region"] == 0)
+
+
+def test_a_closed_vessel_has_integral_zero():
+    bodies = {"vessel": {"shape": VESSEL, "derivative": "-0.4 - exp(x)*(nx*cos(y) - ny*sin(y))"}}
+    problem, errors = piim.Problem(SQUARE, bodies=bodies, source=1), []
+    for n in 24, 48, 96:  # the mean of a harmonic function is its value at the centre
+        errors.append(abs(piim.solve(problem, n)(0.6, 0) - (np.exp(0.6) - 1 - 0.09 + 0.08)))
+    assert_order([24, 48, 96], errors, 6, 1e-9)
+    assert piim.convergence(problem, [24, 48]).orders[0] > 5.5
+
+
+def test_each_room_has_its_own_level_and_balance():
+    bodies, walls = {"screen": {"shape": "abs(x) - 0.1", "derivative": 0}}, {"*": "derivative"}
+    rooms = piim.Problem(SQUARE, bodies=bodies, walls=walls, source="y")
+    solution = piim.solve(rooms, 40)
+    x, y = np.array([[-0.5, -0.11, 0.11, 1], [0.3, 1, 0.5, -0.2]])
+    assert solution(x, y) == pytest.approx(y / 2 - y**3 / 6, abs=1e-9)
+    with pytest.raises(piim.ProblemError, match=r"bodies.screen: .* at \(-0.* imbalance is -0.99,"):
+        piim.solve(piim.Problem(SQUARE, bodies=bodies, walls=walls, source="x"), 40)
+
+
+@pytest.mark.parametrize("extra", [0, 0.5])
+def test_charges_count_in_the_balance(extra):
+    bodies = {
+        "rod": {"shape": ROD, "charge": 4.8 * np.pi + extra},
+        "vessel": {"shape": VESSEL, "derivative": -1},
+    }
+    problem = piim.Problem(SQUARE, bodies=bodies, coefficient=3, exact="-0.8*ln(hypot(x, y))")
+    if extra:
+        with pytest.raises(piim.ProblemError, match="bodies.rod: .* imbalance is 0.5,"):
+            piim.solve(problem, 64)
+    else:
+        solution = piim.solve(problem, 64)
+        assert solution.errors().max < 1e-6
+        assert solution(0, 0) - solution(0.5, 0) == pytest.approx(0.8 * np.log(5 / 3))
