@@ -83,8 +83,8 @@ def _wrapped(surface: LevelSet, box: Array, periods: Array) -> Wrapped | None:
     level, wider = surface.level, box + periods * [[-1], [1]]
     for enough in 0.25, 0.9:  # close bounds cost more, and most bodies are far from the walls
         span = negative_bounds(level, wider, enough) if level.elementary else surface.bounds
-        sticks_out = np.isfinite(span).all(axis=0) & ((span[0] < box[0]) | (span[1] > box[1]))
-        if not (steps := periods * sticks_out).any():
+        sticks_out = (span[0] < box[0]) | (span[1] > box[1])
+        if not (steps := periods * sticks_out * (span[1] - span[0] < 3 * periods)).any():
             return None
     low, high = np.where(np.isfinite(span), span, box)
     spread = np.random.default_rng(0).random((len(low), TRIALS))

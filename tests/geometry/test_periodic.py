@@ -115,6 +115,11 @@ def test_the_problems_fields_and_samples_stay_with_the_box():
         piim.solve(cell("hypot(x, y - 0.5) - 0.3", {}, source="x - 0.5"), 32)
 
 
+def test_a_curve_many_periods_long_is_not_wrapped():
+    with pytest.raises(piim.ProblemError, match=r"grain\.shape: is not periodic"):
+        piim.solve(cell(piim.Curve("500*cos(s) - 499.5", "500*sin(s)"), {"jump": 1}), 16)
+
+
 def test_an_interface_is_not_wrapped():
     problem = piim.Problem([(0, 1)] * 2, "hypot(x, y) - 0.3", jump=1, walls={"*": "periodic"})
     with pytest.raises(piim.ProblemError, match="interface: is not periodic"):
