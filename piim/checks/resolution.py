@@ -21,8 +21,7 @@ def shape(data: Data, patches: Patches, links: Array) -> list[str]:
         "itself or has a corner, so the order drops. Separate the branches or round the corner"
         for point in patches.singular.T[:1]
     ]
-    bend = np.fmin(2 * abs(patches.graph[2]).max(axis=0), 1e300)  # curvature × h; huge for a NaN
-    if bend.max() > 0.9:
+    if (bend := patches.bend).max() > (0.55 if data.coupled else 0.9):
         point = patches.base[:, bend.argmax()]
         doubts.append(
             f"{_name(data, patches, point)}: Γ bends at {place(point)} with a radius of "

@@ -18,11 +18,11 @@ from piim.base.arrays import Array
 from piim.base.work import blocks, each, threads
 from piim.core.cauchy import DEGREE
 from piim.core.patches import Patches
-from piim.fields.polynomials import along_rays, exponents, monomials
+from piim.fields.polynomials import along_rays, exponents, monomials, rays
 
 NEIGHBOURS = {2: 9, 3: 60}  # degree 7 needs 8 rows of patches each way, and the ripple one more
 UNIT = 3  # cells: in this length the monomials are well conditioned
-GAIN = 100  # the most by which a fit may amplify a ripple, between a patch and the next ones
+GAIN = {2: 200, 3: 20}  # the most by which a fit may amplify a ripple, a cell from its patch
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,7 @@ class Fits:
             offset = patches.offset(patches.base[:, neighbours[some]], home).swapaxes(0, 1)
             t = patches.frame[:-1, :, some].transpose(2, 0, 1) @ offset / UNIT
             terms = monomials(t.swapaxes(0, 1), DEGREE)[1:].swapaxes(0, 1)
-            near = slice(1, 1 + 3**dimension)
-            halfway = terms[..., near] * 0.5 ** degrees[:, None] * (w[..., near] > 0)
-            inverse = _least_squares(terms * w, halfway, degrees) * w
+            inverse = _least_squares(terms * w, dimension) * w
             np.divide(inverse, UNIT ** degrees[:, None], out=matrices[some])
             misfits[some] -= (w**2 @ terms.mT @ inverse)[:, 0]
 
@@ -103,17 +101,19 @@ def _neighbours(patches: Patches, face: Array) -> tuple[Array, Array]:
     return near, weights
 
 
-def _least_squares(design: Array, probes: Array, degrees: Array) -> Array:
+def _least_squares(design: Array, dimension: int) -> Array:
     """Left inverses of design[n].T, each for the highest degree that amplifies by under `GAIN`.
 
     Where the neighbours are few or lie to one side, as at a wall or a sharp bend, a fit of full
     degree would turn a ripple into a large jump nearby. The rows come by degree, so one Cholesky
     factor holds the fits of all degrees.
     """
+    degrees = exponents(dimension, DEGREE).sum(axis=1)[1:]
+    probes = monomials(np.hstack([way := rays(dimension, 3), -way]) / UNIT, DEGREE)[1:]
     gram = design @ design.mT
     np.einsum("nii->ni", gram)[:] += 1e-13
     orthonormal = np.linalg.inv(np.linalg.cholesky(gram))
     gain = ((orthonormal @ probes) ** 2).cumsum(axis=1).max(axis=2)
     last = np.searchsorted(degrees, degrees, side="right") - 1  # of each row's degree
-    orthonormal *= gain[:, last, None] <= GAIN**2
+    orthonormal *= gain[:, last, None] <= GAIN[dimension + 1] ** 2
     return orthonormal.mT @ (orthonormal @ design)
