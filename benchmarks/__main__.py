@@ -11,7 +11,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from benchmarks import measures
+from benchmarks import measures, samples
 from piim.outputs.export import atomic
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -53,6 +53,7 @@ def main() -> None:
             measures.against_peers("A"),
             measures.against_peers("B"),
             measures.against_transforms(),
+            samples.against_formulas(),
             measures.memory(),
             measures.scaling(),
             measures.moving_interface(),

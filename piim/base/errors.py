@@ -29,6 +29,8 @@ def place(point: Iterable[float]) -> str:
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    if name.lower().startswith(("robin", "convect")):
+        return "for u + R β ∂u/∂ν = g write {'value': g, 'resistance': R}"
     names = sorted(known)
     nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     return f"did you mean {nearest[0]!r}?" if nearest else "known are " + ", ".join(names)

@@ -205,7 +205,9 @@ class _Derivative(Function):
         points = np.array(bases(*args))
         c = lattice.taylor(points.reshape(len(args), -1), self.orders, min(degrees))
         series = compose(c.reshape(*c.shape[:-1], *points.shape[1:]), args, lattice.step)
-        if not any(self.orders):  # a₀ is the field's own value, or NaN if the window holds one
+        full = isinstance(self.source, Sampled) and self.source._lattice(context)
+        if not any(self.orders) and not (full and (full.step == lattice.step).all()):
+            # a₀ is the field's own value, or NaN if the window holds one
             series.c[0] = self.source._at(context, *points) + 0 * series.c[0]
         return series
 

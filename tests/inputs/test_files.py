@@ -211,3 +211,9 @@ def test_any_file_gives_a_problem_or_a_problem_error(load, content):
 def test_any_npy_file_gives_a_problem_or_a_problem_error(load, raw, key):
     with contextlib.suppress(ProblemError):
         assert isinstance(load(f"{DOMAIN}{key} = 'a.npy'", a_npy=raw), piim.Problem)
+
+
+@pytest.mark.parametrize("path", [r'"data\f.npy"', r'"data\g.npy"', r"'data\f.npy'"])
+def test_a_backslash_in_a_path_is_told_its_form(load, path):
+    with pytest.raises(ProblemError, match="write /"):
+        load(f"{DOMAIN}source.samples = {path}")

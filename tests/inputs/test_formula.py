@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from piim import ProblemError
+from piim import Problem, ProblemError
 from piim.fields.expression import X, Y
 from piim.fields.field import Context, Field
 from piim.inputs import formula
@@ -149,3 +149,9 @@ def test_precedence_is_that_of_python(text):
         assert "unexpected" not in str(error)
     else:
         assert got == pytest.approx(truth, rel=1e-9, abs=1e-12)
+
+
+@pytest.mark.parametrize("wall", ["robin", {"Robin": 1}])
+def test_a_robin_wall_is_told_its_form(wall):
+    with pytest.raises(ProblemError, match="walls.x: .*'value': g, 'resistance': R"):
+        Problem([(0, 1)] * 2, walls={"x": wall})

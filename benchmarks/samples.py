@@ -1,0 +1,31 @@
+"""What samples cost, beside the formulas that they were taken from."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import piim
+from benchmarks.measures import Row, ms, race
+
+
+def against_formulas(count: int = 200) -> Iterator[Row]:
+    x, y = np.meshgrid(*[np.linspace(-1, 1, count)] * 2, indexing="ij")
+    psi, f = np.hypot(x, y) - 0.5, np.sin(np.pi * x) * np.sin(2 * np.pi * y)
+    ring, wave = "hypot(x, y) - 0.5", "sin(pi x) sin(2pi y)"
+    pairs = {
+        "ψ": ((piim.Sampled(psi), 0), (ring, 0)),
+        "source": ((ring, piim.Sampled(f)), (ring, wave)),
+        "source that steps at Γ": (
+            (ring, piim.Sampled(f + (psi < 0))),
+            (ring, {"minus": f"{wave} + 1", "plus": wave}),
+        ),
+    }
+    for name, pair in pairs.items():
+        problems = [piim.Problem([(-1, 1)] * 2, at, source=f, flux_jump=2) for at, f in pair]
+        for n in 128, 256:
+            runs = [partial(piim.solve, problem, n, workers=1) for problem in problems]
+            np.testing.assert_allclose(runs[0]().u, runs[1]().u, atol=1e-11)
+            sampled, typed = race(*runs, rounds=10)
+            measure = f"{name}, n = {n}: {count}² samples / formula"
+            yield Row(measure, f"{ms(sampled)} / {ms(typed)}", sampled / typed, most=3)
