@@ -29,12 +29,13 @@ LARGEST = 1e6  # and one that grows this large in the box comes from data that a
 
 
 def terms(data: Data, grid: Grid) -> Iterator[Term]:
-    """One term for each corner at which f and the two walls' data disagree."""
+    """The terms of each corner at which f and the two walls' data disagree."""
     if grid.dimension > 2 or grid.periodic.any() or grid.open or min(grid.cells) <= CLEAR:
         return
     if isinstance(data.background.source, Derived):
         return  # data that were derived from a smooth solution agree
     unit = float(np.ptp(data.box, axis=1).max())
+    cell, short = grid.h / unit, np.ptp(data.box, axis=1).min() / unit
     corners = np.take_along_axis(np.array(data.box), ENDS, axis=1)
     frames = unit * np.eye(2)[:, :, None] * (1 - 2 * ENDS)  # ξ and η point into the box
     steps = np.indices((CLEAR + 1,) * 2).reshape(2, -1, 1) * (1 - 2 * ENDS[:, None])
@@ -43,8 +44,9 @@ def terms(data: Data, grid: Grid) -> Iterator[Term]:
     on_side = [own.walls[end] for own, end in zip(regions, ENDS[0], strict=True)]
     on_floor = [own.walls[2 + end] for own, end in zip(regions, ENDS[1], strict=True)]
     along = np.concatenate(frames[::-1], axis=1)[None]
-    g, g_size = _series(on_side + on_floor, np.tile(corners, 2), along, grid, DEGREES[-1])
-    f, f_size = _series([own.source for own in regions], corners, frames, grid, DEGREES[-1] - 2)
+    g, g_size, g_reach = _series(on_side + on_floor, np.tile(corners, 2), along, grid, DEGREES[-1])
+    sources = [own.source for own in regions]
+    f, f_size, f_reach = _series(sources, corners, frames, grid, DEGREES[-1] - 2)
 
     for i, ends in enumerate(ENDS.T.tolist()):
         if np.ptp(near[:, i]) or data.solid[k := int(near[0, i])]:
@@ -56,30 +58,46 @@ def terms(data: Data, grid: Grid) -> Iterator[Term]:
         mismatch = _mismatch(side, floor, *map(np.multiply, scale, (g[i], g[4 + i], f[i])))
         a = (-1j, 1)[floor]
         trace = np.pi / 2 * np.rint((a * 1j ** (DEGREES + 1 - side)).real) * DEGREES**side
-        wanted = (trace != 0) & (abs(mismatch) * (grid.h / unit) ** DEGREES > NEGLIGIBLE * size)
+        wanted = (trace != 0) & (abs(mismatch) * cell**DEGREES > NEGLIGIBLE * size)
         wanted &= abs(mismatch) < np.where(DEGREES, LARGEST * size, np.inf)
-        if wanted.any():
-            # The tiny shift gives the corner itself a finite logarithm, and the diagonal's angle.
-            xi, eta = ((x - corners[j, i]) / frames[j, j, i] + 1e-100 for j, x in enumerate((X, Y)))
-            mismatch[~wanted] = 0
-            real, imaginary = _polynomial(a * mismatch / np.where(wanted, trace, 1), xi, eta)
-            value = real * np.log(xi * xi + eta * eta) / 2 - imaginary * np.arctan2(eta, xi)
-            on_wall = _polynomial(mismatch[side:] / scale[0], eta, Expr(0.0))[0]
-            on_walls = {ends[0]: on_wall, 2 + ends[1]: Expr(0.0)}
-            yield Term(k, value, (corners[:, i].tolist(),), on_walls=on_walls)
+        if not wanted.any():
+            continue
+        mismatch[~wanted] = 0
+        c = a * mismatch / np.where(wanted, trace, 1)
+        # The tiny shift gives the corner itself a finite logarithm, and the diagonal's angle.
+        xi, eta = ((x - corners[j, i]) / frames[j, j, i] + 1e-100 for j, x in enumerate((X, Y)))
+        on_wall = _polynomial(mismatch[side:] / scale[0], eta, Expr(0.0))[0]
+        on_walls = {ends[0]: on_wall, 2 + ends[1]: Expr(0.0)}
+        yield Term(k, _with_log(c, xi, eta, 0), (corners[:, i].tolist(),), on_walls=on_walls)
+
+        radius = max(min(g_reach[i], g_reach[4 + i], f_reach[i], 2 * short), 8 * cell)
+        if radius < 1 and mismatch[1:].any():
+            yield Term(k, _counterpart(c, xi, eta, radius * 1j**0.5))
 
 
-def _series(
-    fields: list[Any], points: Array, frames: Array, grid: Grid, degree: int
-) -> tuple[Array, Array]:
-    """Row n is the polynomial of fields[n] about points[:, n]. Also each field's size in the box.
+def _with_log(c: Array, xi: Expr, eta: Expr, shift: complex) -> Any:
+    """Re(Σ cₖ zᵏ log(z + shift))."""
+    (p, q), x, y = _polynomial(c, xi, eta), xi + shift.real, eta + shift.imag
+    return p * np.log(x * x + y * y) / 2 - q * np.arctan2(y, x)
 
-    It is the limit from within, since a formula may branch at the corner itself.
+
+def _counterpart(c: Array, xi: Expr, eta: Expr, shift: complex) -> Any:
+    """What cancels Re(Σ cₖ zᵏ log z) for |z| ≫ |shift|, and is harmonic in the box.
+
+    Far from its corner that term may outgrow u many times, and u would lose those digits.
     """
-    rows, sizes = (
-        np.empty((len(fields), len(exponents(len(frames), degree)))),
-        np.empty(len(fields)),
-    )
+    series = np.append(0, -((-shift) ** DEGREES[1:]) / DEGREES[1:])  # log(1 + shift/z), in 1/z
+    growth = np.convolve(c[::-1], series)[: len(c)][::-1]
+    return _polynomial(growth, xi, eta)[0] - _with_log(c, xi, eta, shift)
+
+
+def _series(fields: list[Any], points: Array, frames: Array, grid: Grid, degree: int) -> Any:
+    """Row n is the polynomial of fields[n] about points[:, n], as a limit from within the box.
+
+    Also returns each field's size in the box, and the radius up to which its row keeps that size.
+    """
+    degrees = exponents(len(frames), degree).sum(axis=1)
+    rows, sizes = np.empty((len(fields), len(degrees))), np.empty(len(fields))
     points = points + 2 * grid.round_off * np.sign(frames.sum(axis=0))
     keys = np.array([id(field.expression if field.analytic else field) for field in fields])
     for key, field in dict(zip(keys, fields, strict=True)).items():  # walls often share a formula
@@ -87,7 +105,9 @@ def _series(
         rows[own] = expand(field, points[:, own], frames[..., own], degree).T
         values = np.abs(field(*scattered(grid.box)))
         sizes[own] = np.max(values, where=np.isfinite(values), initial=0)
-    return rows, sizes
+    with np.errstate(all="ignore"):
+        radii = (8 * sizes[:, None] / abs(rows[:, 1:])) ** (1 / degrees[1:])
+    return rows, sizes, np.fmin.reduce(radii, axis=1, initial=1)
 
 
 @np.errstate(all="ignore")

@@ -36,7 +36,7 @@ def terms(data: Data, patches: Patches) -> Iterator[Term]:
     _require_clearance(data, patches)
     outer = int(patches.region.flat[0])
     if (field := data.regions[outer].walls[0]) and not field.zero:
-        yield Term(outer, field.expression)
+        yield Term(outer, field.expression, harmonic=False)
 
 
 def doubts(data: Data, smooth: Data, patches: Patches, size: float) -> list[str]:

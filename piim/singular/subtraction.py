@@ -39,6 +39,7 @@ class Term(NamedTuple):
     poles: Points = ()
     slope: Expr | None = None  # along DIRECTION, if it cannot be left to `differentiate`
     on_walls: Mapping[int, Expr] = {}  # its data on those walls where it has no series
+    harmonic: bool = True  # or else what it leaves of the equation joins the source
 
     def along(self, vector: Iterable[Any]) -> Expr:
         parts = dict(zip(AXES, map(wrap, vector), strict=False))
@@ -162,7 +163,7 @@ class Known:
             parts = (t.on_walls.get(wall, t.value if fixed else t.along(outward)) for t in terms)
             fields[wall] = field and field.minus(field.expression if self.data.open else sum(parts))
         source, beta = own.source, own.coefficient.expression
-        for s in (term.value for term in terms if not term.poles):  # it need not be harmonic
+        for s in (term.value for term in terms if not term.harmonic):
             axes = AXES[: len(self.data.box)]
             source = source.minus(-sum(differentiate(beta * differentiate(s, a), a) for a in axes))
         return replace(own, walls=tuple(fields), source=source)

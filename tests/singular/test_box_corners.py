@@ -103,3 +103,19 @@ def test_integrals_and_fluxes_hold_the_terms():
     assert solution.integral() == pytest.approx(1, abs=1e-10)
     assert (solution.flux("y+"), solution.flux("x-")) == (np.inf, -np.inf)
     assert solution.flux("y-") == pytest.approx(-np.log(2) / np.pi, abs=5e-9)
+
+
+@pytest.mark.parametrize(
+    ("box", "data", "size"),
+    [
+        (SQUARE, {"source": "cos(12*x)*cos(9*y)"}, 3e-10),
+        (SQUARE, {"walls": {"y+": {"value": "cos(9*x)"}, "x-": "derivative"}}, 3e-8),
+        ([(0, 8), (0, 1)], {"source": "exp(x/10)*cos(3*y)"}, 3e-9),
+    ],
+)
+def test_terms_do_not_outgrow_u(box, data, size):
+    """Or the grid would solve for a large difference, and u would lose digits to round-off."""
+    problem = piim.Problem(box, **data)
+    assert_converges(problem, [64, 128], size)
+    solution = piim.solve(problem, 128)
+    assert abs(solution._values).max() < 10 * abs(solution.u).max()
