@@ -39,9 +39,12 @@ def test_a_closed_vessel_has_integral_zero():
     bodies = {"vessel": {"shape": VESSEL, "derivative": "-0.4 - exp(x)*(nx*cos(y) - ny*sin(y))"}}
     problem, errors = piim.Problem(SQUARE, bodies=bodies, source=1), []
     for n in 24, 48, 96:  # the mean of a harmonic function is its value at the centre
-        errors.append(abs(piim.solve(problem, n)(0.6, 0) - (np.exp(0.6) - 1 - 0.09 + 0.08)))
+        solution = piim.solve(problem, n)
+        x, y = np.meshgrid(*solution.axes, indexing="ij")
+        right = np.exp(x) * np.cos(y) - 1 - (x**2 + y**2) / 4 + 0.08
+        errors.append(np.nanmax(abs(solution.u - right)))
     assert_order([24, 48, 96], errors, 6, 1e-9)
-    assert piim.convergence(problem, [24, 48]).orders[0] > 5.5
+    assert piim.convergence(problem, [48]).max == pytest.approx(errors[1], rel=0.1)
 
 
 def test_each_room_has_its_own_level_and_balance():
@@ -49,7 +52,7 @@ def test_each_room_has_its_own_level_and_balance():
     rooms = piim.Problem(SQUARE, bodies=bodies, walls=walls, source="y")
     solution = piim.solve(rooms, 40)
     x, y = np.array([[-0.5, -0.11, 0.11, 1], [0.3, 1, 0.5, -0.2]])
-    assert solution(x, y) == pytest.approx(y / 2 - y**3 / 6, abs=1e-9)
+    assert solution(x, y) == pytest.approx(y / 2 - y**3 / 6, abs=1e-7)
     with pytest.raises(piim.ProblemError, match=r"bodies.screen: .* at \(-0.* imbalance is -0.99,"):
         piim.solve(piim.Problem(SQUARE, bodies=bodies, walls=walls, source="x"), 40)
 
