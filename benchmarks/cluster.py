@@ -2,6 +2,7 @@
 
 Usage: python -m benchmarks.cluster [N [LARGE]]. Prints the table of docs/distributed.md. The first
 grid is timed against `piim.solve`. On the second, u is twice the memory that the workers may use.
+A size of 0 leaves its part out. It needs Linux, 6 GB of memory and 12 GB of temporary files.
 """
 
 import sys
@@ -77,9 +78,9 @@ def beyond_memory(n: int, store: Path) -> None:
 def main(n: int = 512, large: int = 720) -> None:
     print("| measure | figures | result |\n|---|---|--:|")
     with tempfile.TemporaryDirectory() as folder:
-        against_solve(n, Path(folder, "u.zarr"))
-        if large:
-            beyond_memory(large, Path(folder, "u.zarr"))
+        for measure, cells in (against_solve, n), (beyond_memory, large):
+            if cells:
+                measure(cells, Path(folder, "u.zarr"))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Working through blocks: on several threads, and with a progress bar when a solve is long."""
 
-import ctypes
 import os
 import sys
 import threading
@@ -83,11 +82,9 @@ def blocks(count: int, size: int) -> list[slice]:
 
 @cache
 def _keep_freed_memory() -> None:
-    """Let glibc keep freed blocks for reuse. At first, and always in Dask's workers, it hands every
-    temporary of a tile back to the system, and the page faults double a solve's time."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(-3, 30 * 2**20)  # M_MMAP_THRESHOLD, as glibc sets it on freeing such a block
-        mallopt(-1, 60 * 2**20)  # M_TRIM_THRESHOLD, likewise
+    """Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it hands
+    every temporary of a tile back to the system, and the page faults double a solve's time."""
+    np.empty(30 * 2**20, np.uint8)
 
 
 _controller = cache(ThreadpoolController)

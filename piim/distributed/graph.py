@@ -7,8 +7,12 @@
 The values on the walls travel with the array, untouched.
 """
 
+import ctypes
 import re
+import sys
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -64,8 +68,9 @@ class Graph:
         shapes = product(*self.chunks)
         b = da.concatenate([da.from_delayed(p, next(shapes), float) for p in parts], self.axis)
         split = max(self._within, key=b.shape.__getitem__)
-        b = b.rechunk({self.axis: -1, split: -(-b.shape[split] // len(blocks))}, method="p2p")
-        b = b.map_blocks(self._divide, meta=b._meta).rechunk(self.chunks, method="p2p")
+        unmerged: Any = {"method": "p2p", "block_size_limit": 1}  # merged slabs might not fit
+        b = b.rechunk({self.axis: -1, split: -(-b.shape[split] // len(blocks))}, **unmerged)
+        b = b.map_blocks(self._divide, meta=b._meta).rechunk(self.chunks, **unmerged)
         parts = b.to_delayed(optimize_graph=False).ravel()
         return [*reports, *map(delayed(self._backward), parts, regions, blocks)]
 
@@ -77,7 +82,7 @@ class Graph:
         return on_grid(self.data, self.grid)
 
     def _forward(self, block: Block) -> tuple[Array, Array, Report]:
-        with working(1, 0):
+        with working(1, 0), _reusing_memory():
             b, region, report = assemble(self._data(), self.grid, block, self.sizes)
         poisson.transform(self.grid, b[_inside(self.grid.unknown, block)], self._within)
         return b, region, report
@@ -127,6 +132,21 @@ class Graph:
         doubts = doubts or resolution.steps([s for r in reports for s in r.steps], grid, peaks)
         touched = {k for report in reports for k in report.touched}
         return doubts + bodies.unused_values(data, np.array(regions), touched)
+
+
+@contextmanager
+def _reusing_memory() -> Iterator[None]:
+    """Dask has glibc return each freed block to the system, which doubles the time that b takes.
+    Suspend that, but only meanwhile: a worker that seems full is paused."""
+    libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+    if libc is None or not hasattr(libc, "malloc_trim"):
+        yield
+        return
+    try:
+        libc.mallopt(-1, 2**26), libc.mallopt(-3, 2**25)  # the trim and the mmap threshold
+        yield
+    finally:
+        libc.mallopt(-1, 2**16), libc.mallopt(-3, 2**17), libc.malloc_trim(0)
 
 
 def _inside(part: Block, block: Block) -> Block:

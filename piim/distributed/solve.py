@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from distributed import Client
     from xarray import Dataset
 
-COPIES = 12  # of a slab that a thread's memory must hold, for its task and the rechunks
+COPIES = 24  # of a slab that a thread's memory must hold, for its task and the rechunks
 LOCAL: dict[str, Any] = {
     "host": "127.0.0.1",
     "threads_per_worker": 1,
