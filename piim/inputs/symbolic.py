@@ -109,7 +109,7 @@ class _Special(Function):
             start = _compiled(self.formula, len(args))(*map(value, args))
         except (NameError, NotImplementedError, TypeError, ValueError):
             hint = "; for δ on Γ use surface_source" * self.formula.has(sympy.DiracDelta)
-            raise ProblemError(f"{self.name}: cannot evaluate {self.formula}{hint}") from None
+            raise ProblemError(f"{self.name}: SciPy cannot evaluate {self.formula}{hint}") from None
         start = np.where(np.imag(start) == 0, np.real(start), np.nan)
         if not series:
             return start

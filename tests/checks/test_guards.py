@@ -253,7 +253,7 @@ def test_curvature_of_coarsely_rounded_markers():
     [
         ({"interface": np.zeros((9, 2))}, "Curve.through"),
         ({"interface": ["x", "y"]}, "several bodies"),
-        ({"source": "erf(x)"}, "SymPy expression or a Python callable"),
+        ({"source": "gamma(x)"}, "SymPy expression or a Python callable"),
     ],
 )
 def test_a_refusal_points_the_way(arguments, hint):

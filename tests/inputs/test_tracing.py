@@ -152,7 +152,7 @@ def test_special_functions_keep_the_order(u):
 
 
 def test_a_function_that_scipy_lacks_is_refused():
-    with pytest.raises(piim.ProblemError, match="boundary: cannot evaluate expint"):
+    with pytest.raises(piim.ProblemError, match="boundary: SciPy cannot evaluate expint"):
         piim.Problem(BOX, boundary=sympy.expint(0.5, x + 2))
 
 
