@@ -18,6 +18,10 @@ class Unresolved(ProblemError):
     """A failure that a finer grid may mend, so `tol` goes on after it."""
 
 
+class Lasting(str):
+    """A doubt that no finer grid removes, so `tol` does not refine for its sake."""
+
+
 class AccuracyWarning(UserWarning):
     """A result that is not to be trusted to full order. The message says where and what to do."""
 
@@ -39,6 +43,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def require_dask(*modules: str) -> None:
     for name in (name for name in modules if not find_spec(name)):
         raise ModuleNotFoundError(f"{name} is missing; pip install 'piim[dask]' adds it", name=name)
+
+
+def mendable(doubts: Iterable[str]) -> bool:
+    return not all(isinstance(doubt, Lasting) for doubt in doubts)
 
 
 def warn(doubts: Iterable[str]) -> None:

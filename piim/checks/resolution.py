@@ -10,6 +10,7 @@ from piim.core.grid import Grid
 from piim.core.jumps import Jumps
 from piim.core.patches import Patches
 from piim.core.source import Roughness
+from piim.geometry.smoothing import Smoothed
 
 
 def shape(data: Data, patches: Patches, links: Array) -> list[str]:
@@ -31,7 +32,7 @@ def shape(data: Data, patches: Patches, links: Array) -> list[str]:
     gap = 2.5 if data.coupled else np.sqrt(patches.grid.dimension)
     alike = patches.inner[links[0]] == patches.inner[links[1]]
     doubts += _close_bodies(data, patches, links[:, ~alike], gap)
-    return doubts + _corners_and_gaps(data, patches, links[:, alike], bend, gap)
+    return doubts + _corners_and_gaps(data, patches, links[:, alike], gap)
 
 
 def _close_bodies(data: Data, patches: Patches, links: Array, gap: float) -> list[str]:
@@ -51,26 +52,28 @@ def _name(data: Data, patches: Patches, point: Array) -> str:
     return data.bodies[patches.inner[patches.nearest(point[:, None])[0]] - 1].surface.name
 
 
-def _corners_and_gaps(
-    data: Data, patches: Patches, links: Array, bend: Array, gap: float
-) -> list[str]:
-    """Corners and narrow gaps: there the normal turns faster than the curvature says."""
+def kinks(patches: Patches, links: Array) -> tuple[Array, Array, Array]:
+    """The links over which the normal turns faster than the curvature says.
+
+    Also returns their offsets, and whether each spans a corner. Otherwise it spans a gap.
+    """
     turn = np.sqrt(sum((n[links[0]] - n[links[1]]) ** 2 for n in patches.normal))
-    rate = np.maximum(bend[links[0]], bend[links[1]])
-    suspect = np.flatnonzero(turn > 0.02 + rate / 2)
-    if not suspect.size:
-        return []
-    (home, away), turn, rate = links[:, suspect], turn[suspect], rate[suspect]
-    offset = patches.offset(patches.base[:, away], home)
-    distance, middle = (
-        np.linalg.norm(offset, axis=0),
-        patches.base[:, home] + offset * patches.grid.h / 2,
-    )
-    abrupt = turn > 0.02 + 2 * distance * rate
+    rate = patches.bend[links].max(axis=0)
+    slack = np.where(rate, 0.02, 1e-6)  # between the straight edges of a polygon, any turn counts
+    suspect = np.flatnonzero(turn > slack + rate / 2)
+    links, turn, rate, slack = (each[..., suspect] for each in (links, turn, rate, slack))
+    offset = patches.offset(patches.base[:, links[1]], links[0])
+    abrupt = turn > slack + 2 * np.linalg.norm(offset, axis=0) * rate
     # At a corner the two tangent planes meet close by.
-    height = np.maximum(*(abs((offset * patches.normal[:, k]).sum(axis=0)) for k in (home, away)))
-    corner = abrupt & (turn < 1.9) & (height < 2.5 * turn * np.sqrt(abs(1 - turn**2 / 4)))
-    narrow = abrupt & ~corner & (distance < gap)
+    height = np.maximum(*(abs((offset * patches.normal[:, k]).sum(axis=0)) for k in links))
+    corner = (turn < 1.9) & (height < 2.5 * turn * np.sqrt(abs(1 - turn**2 / 4)))
+    return links[:, abrupt], offset[:, abrupt], corner[abrupt]
+
+
+def _corners_and_gaps(data: Data, patches: Patches, links: Array, gap: float) -> list[str]:
+    (home, _), offset, corner = kinks(patches, links)
+    distance = np.linalg.norm(offset, axis=0)
+    middle, narrow = patches.base[:, home] + offset * patches.grid.h / 2, ~corner & (distance < gap)
 
     def closest(found: Array) -> list[tuple[str, str]]:
         points = middle[:, found].T[distance[found].argsort()[:1]]
@@ -156,7 +159,9 @@ def steps(found: list[tuple[float, str]], grid: Grid, u: Array) -> list[str]:
 
 def fitted(data: Data, jumps: Jumps, u: Array) -> list[str]:
     """Unknown jumps are fitted over several cells, and err by about 100 times their last term."""
-    last = jumps.sizes()[-1]
+    # A mask's ripples show in that term, but cost less than its pixels do.
+    exact = np.array([True, *(not isinstance(body.surface, Smoothed) for body in data.bodies)])
+    last = jumps.sizes()[-1] * exact[jumps.patches.inner]
     if 100 * last.max() <= 1e-2 * max(u.max(), -u.min()):
         return []
     point = jumps.patches.base[:, last.argmax()]

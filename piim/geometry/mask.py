@@ -12,9 +12,10 @@ from piim.base.errors import ProblemError, warn
 from piim.core.grid import Grid
 from piim.fields.field import Context
 from piim.fields.sampled import real_array
-from piim.geometry.smoothing import Smoothed, too_thin
+from piim.geometry.smoothing import Smoothed, level, too_thin
 
 MAX_PIXELS = 2**25
+BLUR = 2.0  # pixels
 
 
 class Mask:
@@ -54,8 +55,9 @@ class Mask:
         for axis, periodic in enumerate(grid.periodic):  # the mean of the pixels around a node
             index, mode = np.arange(grid.shape[axis]), "wrap" if periodic else "clip"
             fractions = sum(fractions.take(index - k, axis, mode=mode) for k in (0, 1)) / 2
-        thin = too_thin(self._inside, 2) + 0.5
-        return Smoothed.around(name, fractions, grid, grid.whole, context, thin)
+        psi = level(fractions, grid, grid.whole, BLUR)._expression(name, grid.dimension)
+        thin, pixels = too_thin(self._inside, 3, 2) + 0.5, np.array(grid.cells)
+        return Smoothed.of(name, psi, context, BLUR / pixels, thin / pixels)
 
 
 def require_level(name: str, psi: Array) -> None:

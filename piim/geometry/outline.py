@@ -171,7 +171,9 @@ class Outline:
             return (gap * velocity).sum(axis=0), (velocity**2 + gap * bend).sum(axis=0).clip(0)
 
         ends = np.concatenate([self.s[-2:-1] - TURN, self.s, self.s[1:2] + TURN])
-        found = newton.bracketed(stationary, start, ends[side], ends[side + 3], 1e-8)
+        low, high = ends[side], ends[side + 3]
+        enough = np.where(high - low < 1e-5, 1e300, 1e-8)  # at a corner there is no root to find
+        found = newton.bracketed(stationary, start, low, high, enough).clip(low, high)
         return found % TURN % TURN  # twice, since -1e-17 % 2π is 2π
 
 

@@ -55,7 +55,8 @@ class Edges(Spline):
 
     def __call__(self, context: Context, *args: Any) -> Any:
         s = value(args[0])
-        return self.pieces(s, self.order) + (args[0] - s) * self.pieces(s, self.order + 1)
+        rise = 0 if s is args[0] else (args[0] - s) * self.pieces(s, self.order + 1)
+        return self.pieces(s, self.order) + rise
 
 
 def knots_from(lengths: Array) -> Array:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from piim.base.arrays import Array
-from piim.base.errors import ProblemError, Unresolved, warn
+from piim.base.errors import ProblemError, Unresolved, mendable, warn
 from piim.base.tables import Tabular
 from piim.base.work import working
 from piim.core.data import Data
@@ -166,25 +166,24 @@ def _constant(value: float, like: Field) -> Field:
 def _matrix(
     names: list[str], columns: Callable[[Solver], Array], data: Data, n: Cells, tol: float | None
 ) -> Matrix:
-    def on(grid: Grid) -> tuple[Matrix, list[str]]:
+    def on(grid: Grid) -> tuple[Matrix, list[str], bool]:
         with working(None, math.prod(grid.shape)):
             solver = Solver(data, grid)
-            return Matrix(names, columns(solver), None, grid.cells), list(
-                dict.fromkeys(solver.doubts)
-            )
+            matrix = Matrix(names, columns(solver), None, grid.cells)
+            return matrix, list(dict.fromkeys(solver.doubts)), solver.true is not None
 
     tolerance.require_one(n, tol)
-    result, doubts = on(grid_for(data, n)) if tol is None else _refined(on, data, tol)
+    result, doubts = on(grid_for(data, n))[:2] if tol is None else _refined(on, data, tol)
     warn(doubts)
     return result
 
 
 def _refined(
-    on: Callable[[Grid], tuple[Matrix, list[str]]], data: Data, tol: float
+    on: Callable[[Grid], tuple[Matrix, list[str], bool]], data: Data, tol: float
 ) -> tuple[Matrix, list[str]]:
     """Halve h until the changes between the last three grids put the error below `tol`."""
     matrices: list[Array] = []
-    for (result, doubts), grid, patient, last in tolerance.refined(data, on):
+    for (result, doubts, rounded), grid, patient, last in tolerance.refined(data, on):
         matrices.append(result.matrix)
         if len(matrices) < 3:
             continue
@@ -194,8 +193,11 @@ def _refined(
         # A third of the gain last seen is relied on, and a change may vanish by chance.
         gain = np.clip(earlier / max(change, 1e-300) / 3, 0.5, 8)
         estimate = float(max(change / gain, earlier / 2000, least))
+        if rounded:  # terms of orders 4/3 and 2 may cancel in a change, but not in three running
+            changes = abs(np.diff(matrices[-4:], axis=0)).max(axis=(1, 2))[::-1] / size
+            estimate = float(max(*(1.4 * changes / 2.5 ** np.arange(len(changes))), least))
         result = replace(result, error_estimate=estimate)
-        if estimate <= tol and not (doubts and patient):
+        if estimate <= tol and not (mendable(doubts) and patient):
             return result, doubts
         if last or (estimate > tol and change < 10 * least and earlier < 100 * least):
             break

@@ -23,6 +23,7 @@ from piim.geometry.levelset import level_set
 from piim.inputs.resampling import on_grid
 from piim.singular import corners, free_space, open_walls, sources
 from piim.singular.subtraction import Known, Term
+from piim.solving import rounding
 from piim.solving.solution import Solution
 
 
@@ -32,6 +33,7 @@ class Solver:
     Attributes:
         known: the part of u that is known in closed form.
         data: those of the rest of u, bound to the grid.
+        true: the data with the true shapes, if those in use are rounded.
         doubts: the reasons so far, if any, not to trust a result to full order.
     """
 
@@ -41,22 +43,31 @@ class Solver:
             name = (own.reaction if own.coefficient.uniform else own.coefficient).name
             raise ProblemError(f"{name}: piim cannot yet solve with a reaction or a varying β")
         doubts = [doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid)]
-        self.patches = patches = Patches.find(data, grid)
-        bodies.require_sound(data, patches)
-        doubts += consistency.periodic(data, grid) + samples.doubts(given, data, patches)
-        self.known = Known(data, _known_terms(data, patches))
-        doubts += sources.doubts(data, patches) if data.point_sources else []
-        self.data = data = self.known.subtracted(patches)
-        self.band = band = Band.of_laplacian(patches)
-        self.doubts = doubts + resolution.shape(data, patches, band.links) + resolution.cells(grid)
-        self.parts = parts = Parts.find(data, patches) if grid.floating or data.coupled else None
-        if parts and parts.floating.max() >= 0:
-            consistency.balance(data, patches, parts)
+        smooth, of_masks = rounding.coarsen_masks(data, grid)
+        self._discretise(smooth, grid)
+        doubts += consistency.periodic(smooth, grid) + samples.doubts(given, smooth, self.patches)
+        doubts += sources.doubts(data, self.patches) if data.point_sources else []
+        if self.parts and self.parts.floating.max() >= 0:
+            consistency.balance(self.data, self.patches, self.parts)
+        rounded, of_shapes = rounding.round_corners(smooth, self.patches, self.band)
+        if rounded is not smooth:
+            self._discretise(rounded, grid)
+        self.true = None if rounded is data else data
+        self.doubts = doubts + of_masks + of_shapes + resolution.cells(grid)
+        data, patches, band, parts = self.data, self.patches, self.band, self.parts
         coupled = parts and data.coupled and len(patches)
         self.system = BoundarySystem(data, patches, band, parts) if parts and coupled else None
         self._invert = free_space.solve if grid.open else poisson.solve
         if self.system and grid.open:
             self.system.fast_solve = partial(self._invert, grid)
+
+    def _discretise(self, data: Data, grid: Grid) -> None:
+        self.patches = patches = Patches.find(data, grid)
+        bodies.require_sound(data, patches)
+        self.known = Known(data, _known_terms(data, patches))
+        self.data = data = self.known.subtracted(patches)
+        self.band = Band.of_laplacian(patches)
+        self.parts = Parts.find(data, patches) if grid.floating or data.coupled else None
 
     def solve(self, data: Data, *applied: Array) -> tuple[Array, Jumps]:
         """u, which is about 0 in solid bodies, and D. `applied` is for `BoundarySystem.solve`."""
@@ -88,7 +99,7 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
             more = means(known.data, patches, parts, lambda *x: known.at(*x)[0]) if known else 0
             remove_means(data, parts, jumps, u, more)
         count = solver.system.count if solver.system else 1 + oblong.needs_correction(grid)
-        solution = Solution(known.data, jumps, u, count, known.terms)
+        solution = Solution(known.data, jumps, u, count, known.terms, solver.true)
     if grid.open:
         solver.doubts += open_walls.doubts(known.data, data, patches, solution._size())
     return solution, solver.doubts

@@ -70,15 +70,29 @@ class Solution:
     """
 
     def __init__(
-        self, data: Data, jumps: Jumps, u: Array, iterations: int, terms: Sequence[Term] = ()
+        self,
+        data: Data,
+        jumps: Jumps,
+        u: Array,
+        iterations: int,
+        terms: Sequence[Term] = (),
+        true: Data | None = None,
     ) -> None:
-        """`u` and `jumps` are those of the smooth part, which the known `terms` are added to."""
+        """`u` and `jumps` are those of the smooth part, which the known `terms` are added to.
+
+        If `data` has rounded shapes, `true` has those that decide the side of a point.
+        """
         self._known, self._grid, self._jumps = Known(data, terms), jumps.patches.grid, jumps
-        self._data = self._known.data
+        self._data, self._true = self._known.data, true
         self.axes = tuple(axis.copy() for axis in self._grid.axes)
         self._values = u  # which continue into the solid bodies, as the solver has them
         self.region = jumps.patches.region
         self._total = self._known.added_to(u, self._grid, self.region) if terms else u
+        if true:
+            self.region, self._total = true.region_at(*self._grid.mesh()), self._total.copy()
+            self._grid.repeat_ends(self.region)
+            moved = np.nonzero(self.region != jumps.patches.region)
+            self._total[moved] = np.nan_to_num(self(*self._grid.points(np.array(moved))))
         self.u = self._with_solids(self._potentials[self.region] if data.solid.any() else 0)
         self.plus = self.region == 0
         self.error_estimate: float | None = None
@@ -215,6 +229,9 @@ class Solution:
         if side not in (None, "plus", "minus"):
             raise ProblemError(f"side: needs 'plus', 'minus' or None, not {side!r}")
         region = self._data.region_at(*points)
+        if self._true:
+            true = self._true.region_at(*points)
+            region = np.where(self._data.solid[true] | ~self._far(points), true, region)
         if side is not None:
             region = self._region_on(side, points, region)
         values = self._at(points, region, gradient)[int(gradient) :]
@@ -229,14 +246,20 @@ class Solution:
         if len(patches):
             patch = patches.nearest(points)
             wanted = (patches.outer if side == "plus" else patches.inner)[patch]
-            distance = np.linalg.norm(patches.offset(points, patch), axis=0)
-            far = (wanted != region) & (distance > CONTINUATION)
+            far = (wanted != region) & self._far(points)
         if far.any():
             raise ProblemError(
                 f"side: {place(points[:, far.argmax()])} is neither on the {side} side nor "
                 f"within {CONTINUATION} cells of Γ"
             )
         return wanted
+
+    def _far(self, points: Array) -> Array:
+        """Whether points lie too far from Γ for a side's solution to be continued to them."""
+        if not len(patches := self._jumps.patches):
+            return np.ones(points.shape[1], bool)
+        offset = patches.offset(points, patches.nearest(points))
+        return np.linalg.norm(offset, axis=0) > CONTINUATION
 
     def _points(self, coordinates: tuple[Any, ...]) -> tuple[Array, tuple[int, ...]]:
         """The points as columns, checked, and the shape that they came in."""

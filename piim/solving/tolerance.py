@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from piim.base.arrays import Array
-from piim.base.errors import ProblemError, Unresolved, place
+from piim.base.errors import ProblemError, Unresolved, mendable, place
 from piim.core import oblong
 from piim.core.data import Data
 from piim.core.grid import Grid
@@ -89,7 +89,7 @@ def solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, lis
             least,
         )
         solution.error_estimate = estimate
-        if estimate <= tol and not (doubts and patient):
+        if estimate <= tol and not (mendable(doubts) and patient):
             return solution, doubts
 
         gain = max(earlier.max() / (change.max() or least), 1)

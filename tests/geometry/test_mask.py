@@ -24,6 +24,38 @@ def test_the_array_lies_along_x_and_y_and_tiles_the_box():
 
 
 @pytest.mark.parametrize(
+    ("pixels", "dimension", "n", "tolerance"),
+    [(100, 2, 100, 5e-4), (100, 2, 160, 5e-4), (500, 2, 64, 5e-4), (66, 3, 32, 3e-3)],
+)
+def test_a_ball_conducts_like_a_smooth_one_of_its_volume(pixels, dimension, n, tolerance):
+    inside = np.roll(ball(pixels, 0.3051, dimension), pixels // 3, axis=0)  # across a periodic wall
+    radius = (inside.mean() / {2: np.pi, 3: 4 * np.pi / 3}[dimension]) ** (1 / dimension)
+    smooth = " + ".join(f"({x} - 1/2)^2" for x in "xyz"[:dimension]) + f" - {radius}^2"
+    keys = {"coefficient": {"minus": 10, "plus": 1}, "walls": {"*": "periodic"}}
+    found, right = (
+        piim.effective_coefficient(piim.Problem([(0, 1)] * dimension, shape, **keys), n).matrix
+        for shape in (piim.Mask(inside), smooth)
+    )
+    assert found == pytest.approx(right, abs=tolerance)
+
+
+def test_the_volume_is_kept():
+    inside = ball(60, 0.15) | ball(60, 0.2, centre=0.1)
+    inside[44:54, 10:30] = True
+    solution = piim.solve(piim.Problem([(0, 1)] * 2, piim.Mask(inside)), 150)
+    assert solution.integral("1", over="minus") == pytest.approx(inside.mean(), rel=3e-3)
+
+
+@pytest.mark.parametrize("spot", [np.s_[5, 5], np.s_[4:6, 10:30], np.s_[19:21, 19:21]])
+def test_parts_of_a_pixel_or_two_are_reported(spot):
+    inside = ball(40, 0.25)
+    inside[spot] ^= True
+    with pytest.warns(piim.AccuracyWarning) as caught:
+        piim.solve(piim.Problem(SQUARE, piim.Mask(inside), surface_source=1), 64)
+    assert any("only a pixel or two" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize(
     ("inside", "message"),
     [
         (np.eye(4) * 255, "holds 255. Say what is inside"),
