@@ -171,6 +171,8 @@ def _summary(solution: Solution, seconds: float) -> dict[str, str]:
     if solution._data.background.exact:
         errors = solution.errors()
         rows["error"] = f"max {errors.max:.2e}, relative l2 {errors.relative_l2:.2e}"
+    for k, value in enumerate(solution.at_sources[:10], 1):
+        rows[f"at source {k}"] = f"{value: .10g}"
     walls = [axis + end for axis in AXES[: solution.u.ndim] for end in "-+"]
     for name in [*(body.name for body in solution._data.bodies), *walls]:
         rows[f"flux {name}"] = f"{solution.flux(name) + 0: .10g}"

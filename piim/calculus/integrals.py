@@ -31,7 +31,8 @@ def solution_on(jumps: Jumps, u: Array, points: Array, region: Array, gradient: 
     if points.ndim > 3:
         return in_boxes(jumps, u, points, region, gradient)
     side, flat = np.resize(region, points[0].size), points.reshape(len(points), -1)
-    return at_points(jumps, u, flat, side, gradient).reshape(-1, *points.shape[1:])
+    rows = at_points(jumps, u, flat, side, gradient)
+    return rows.reshape(len(rows), *points.shape[1:])
 
 
 def evaluate(

@@ -68,6 +68,11 @@ def capacitance(problem: Problem, n: Cells = None, *, tol: float | None = None) 
             driven = replace(solver.data, bodies=tuple(bodies))
             u, jumps = solver.solve(driven)
             found.append(Fluxes(driven, jumps, u, solver.system).bodies[1:][electrodes])
+        if data.open and len(data.box) == 2 and np.linalg.eigvalsh(found).min() < 0:
+            solver.doubts.append(
+                "walls: in 2-D, open walls put the ground at a distance of 1, and these bodies are "
+                "too large for a positive capacitance. Enclose them in a body, or use a larger unit"
+            )
         return np.transpose(found)
 
     return _matrix([data.bodies[k].name for k in electrodes], columns, data, n, tol)

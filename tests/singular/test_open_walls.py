@@ -60,6 +60,16 @@ def test_capacitance_of_two_balls():
     assert matrix == pytest.approx(np.array([[own, mutual], [mutual, own]]), abs=1e-7)
 
 
+def test_a_capacitance_in_2d_depends_on_the_unit():
+    def rod(radius):
+        bodies = {"rod": {"shape": f"hypot(x, y) - {radius}", "value": 0}}
+        return piim.Problem(np.multiply(SQUARE, 2 * radius), bodies=bodies, walls=OPEN)
+
+    assert piim.capacitance(rod(0.5), 32).matrix[0, 0] == pytest.approx(2 * np.pi / np.log(2))
+    with pytest.warns(piim.AccuracyWarning, match="ground at a distance of 1"):
+        piim.capacitance(rod(2), 32)
+
+
 def test_the_greens_function_is_computed_once_for_a_grid():
     free_space._symbol.cache_clear()
     problem = piim.Problem(

@@ -126,6 +126,11 @@ def test_a_thousand_charges():
     assert piim.solve(problem, 64).at_sources == pytest.approx(truth, abs=1e-6)
 
 
+def test_no_sources():
+    for rows in None, []:
+        assert piim.solve(piim.Problem(SQUARE, point_sources=rows), 8).at_sources.shape == (0,)
+
+
 def test_the_picture_holds_the_sources():
     problem = piim.Problem(SQUARE, walls=OPEN, point_sources=[(0, 0, 2 * np.pi)])
     image = piim.solve(problem, 8).plot(Figure().subplots()).images[0].get_array()
