@@ -1,9 +1,11 @@
-"""A square of β = 10, turned by 30° between two plates: piim against five-point finite volumes.
+"""Relative errors for bodies with corners. Run it with `python -m benchmarks.corners`.
 
-`python -m benchmarks.corners` prints the relative errors of the flux, against finite elements.
+On a square of β = 10, turned by 30° between two plates, piim meets five-point finite volumes, and
+finite elements give the right flux.
 """
 
 import warnings
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,17 +16,30 @@ import piim
 BETA, TURN = 10.0, np.radians(30)
 ANGLES = TURN + np.pi / 4 + np.arange(4) * np.pi / 2
 VERTICES = 0.5 + np.column_stack([np.cos(ANGLES), np.sin(ANGLES)]) / np.sqrt(8)
+TURNED = piim.Curve.polygon(VERTICES)
 
 
-def immersed(n: int) -> float:
-    problem = piim.Problem(
-        [(0, 1), (0, 1)],
-        piim.Curve.polygon(VERTICES),
-        coefficient={"minus": BETA, "plus": 1},
-        walls={"x-": {"value": 0}, "x+": {"value": 1}, "y": "derivative"},
-    )
-    with warnings.catch_warnings(action="ignore", category=piim.AccuracyWarning):
-        return piim.solve(problem, n).flux("x+")
+def immersed(n: int, shape: Any = TURNED) -> float:
+    walls = {"x-": {"value": 0}, "x+": {"value": 1}, "y": "derivative"}
+    problem = piim.Problem([(0, 1)] * 2, shape, coefficient={"minus": BETA, "plus": 1}, walls=walls)
+    return piim.solve(problem, n).flux("x+")
+
+
+def inclusion(n: int) -> float:
+    """The square not turned. The flux is √(31/13) (Obnosov 1999)."""
+    return immersed(n, "max(abs(x - 1/2), abs(y - 1/2)) - 1/4")
+
+
+def electrode(n: int) -> float:
+    """The capacitance between squares of sides 1 and 2."""
+    core = {"shape": "max(abs(x), abs(y)) - 1/2", "value": 1}
+    return piim.capacitance(piim.Problem([(-1, 1)] * 2, bodies={"core": core}), n).matrix[0, 0]
+
+
+def torsion(n: int) -> float:
+    """∫ u for −Δu = 1 in an L."""
+    notch = {"shape": "max(1 - x, 1 - y)", "value": 0}
+    return piim.solve(piim.Problem([(0, 2)] * 2, source=1, bodies={"notch": notch}), n).integral()
 
 
 def finite_volumes(n: int) -> float:
@@ -60,10 +75,15 @@ def finite_elements(order: int = 8, layers: int = 10) -> float:
 
 
 def main() -> None:
-    flux, sizes = finite_elements(), (64, 128, 256, 512)
-    print(f"flux {flux:.8f}, n =", *sizes)
-    for method in immersed, finite_volumes:
-        print(method.__name__, *(f"{method(n) / flux - 1:.1e}" for n in sizes))
+    warnings.filterwarnings("ignore", ".*has a corner")
+    flux = finite_elements()
+    rights = {inclusion: np.sqrt(31 / 13), electrode: 10.2340926, torsion: 0.2140758}
+    for method, right in (rights | {immersed: flux, finite_volumes: flux}).items():
+        print(method.__name__, *(f"{abs(method(n) / right - 1):.1e}" for n in (64, 128, 256, 512)))
+    # Both errors depend on how the edges cut the cells, so a few grids alone can mislead.
+    sizes = range(100, 300, 20)
+    ratios = np.array([abs(finite_volumes(n) - flux) / abs(immersed(n) - flux) for n in sizes])
+    print(f"finite volumes / piim for n in {sizes}:", ratios.round(1), "median", np.median(ratios))
 
 
 if __name__ == "__main__":

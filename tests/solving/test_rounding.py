@@ -5,12 +5,11 @@ import pytest
 from manufactured import CUBE, SQUARE
 
 import piim
-from benchmarks import corners as turned
+from benchmarks import corners
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Γ has a corner:piim.AccuracyWarning")
 
 UNIT = [(0, 1), (0, 1)]
-PLATES = {"x-": {"value": 0}, "x+": {"value": 1}, "y": "derivative"}
 TEN = {"minus": 10, "plus": 1}
 BOX = "max(abs(x), abs(y)) - 1/2"
 POLYGON = piim.Curve.polygon([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
@@ -22,23 +21,13 @@ def electrode(shape, domain=SQUARE, **keys):
     return piim.Problem(domain, bodies={"core": {"shape": shape, **(keys or {"value": 1})}})
 
 
-def inclusion(n):
-    shape = "max(abs(x - 1/2), abs(y - 1/2)) - 1/4"
-    return piim.solve(piim.Problem(UNIT, shape, coefficient=TEN, walls=PLATES), n).flux("x+")
-
-
-def torsion(n):
-    notch = {"notch": {"shape": "max(1 - x, 1 - y)", "value": 0}}
-    return piim.solve(piim.Problem([(0, 2)] * 2, source=1, bodies=notch), n).integral()
-
-
 @pytest.mark.parametrize(
     ("measure", "right", "most"),
     [
-        (inclusion, OBNOSOV, 5e-4),
-        (turned.immersed, 1.5604305, 6e-4),  # from `finite_elements` there
-        (lambda n: piim.solve(electrode(BOX), n).flux("core"), NESTED_SQUARES, 2e-3),
-        (torsion, 0.2140758, 1e-3),
+        (corners.inclusion, OBNOSOV, 5e-4),
+        (corners.immersed, 1.5604305, 6e-4),  # from `finite_elements` there
+        (corners.electrode, NESTED_SQUARES, 2e-3),
+        (corners.torsion, 0.2140758, 1e-3),
     ],
     ids=["inclusion", "turned", "electrode", "L"],
 )
@@ -51,7 +40,7 @@ def test_the_error_falls_steadily(measure, right, most):
 def test_a_turned_square_beats_finite_volumes():
     ours, theirs = (
         sum(abs(method(n) / 1.5604305 - 1) for n in (70, 90, 110))
-        for method in (turned.immersed, turned.finite_volumes)
+        for method in (corners.immersed, corners.finite_volumes)
     )
     assert ours < theirs / 2
 
