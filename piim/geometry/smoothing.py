@@ -76,7 +76,8 @@ def rounded(surface: LevelSet, grid: Grid, restored: float, reach: int) -> Smoot
     k = int(np.clip((MOST / np.prod(last - first)) ** (1 / grid.dimension), 1, FINER))
     fine = replace(grid, cells=tuple(k * n for n in grid.cells))
     fractions = _fractions(surface, fine, tuple(map(slice, k * first, k * last + 1)))
-    thin = too_thin(fractions[(slice(None, None, k),) * grid.dimension] > 0.5, THIN, reach) + first
+    inside = fractions[(slice(k, -k, k),) * grid.dimension] > 0.5  # a face may lie in a wall
+    thin = too_thin(inside, THIN, reach) + first + 1
     psi = level(fractions, grid, block, BLUR, restored)._expression(surface.name, grid.dimension)
     width = BLUR * grid.h / grid.spacing / grid.cells
     return Smoothed.of(surface.name, psi, surface.level.context, width, thin / grid.cells)

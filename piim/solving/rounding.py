@@ -21,15 +21,14 @@ from piim.geometry.smoothing import BLUR, THIN, Smoothed, rounded
 
 # A singular u weighs the lost tip more than the bulges beside it. Putting back this share of the
 # lost volume cancels most of the h^2λ term at a right angle, at the price of a smaller one in h².
-# For a solid it is a little less, so that the two terms do not cross on the grids in common use.
-RESTORED = {"material": 1.3, "solid": 1.27}
+RESTORED = 1.27
 
 
 def coarsen_masks(data: Data, grid: Grid) -> tuple[Data, list[str]]:
     """The data with no mask that bends too tightly for this grid, and the doubts about masks."""
     masks = {k: s for k, s in enumerate(map(level_set, data.bodies)) if isinstance(s, Smoothed)}
     fine = [k for k, mask in masks.items() if min(mask.width * grid.cells) < 0.999 * BLUR]
-    data, doubts = _with_rounded(data, grid, dict.fromkeys(fine, 1), reach=3)
+    data, doubts = _with_rounded(data, grid, fine, restored=1, reach=3)
     return data, doubts + [
         Lasting(
             f"{mask.name}: the mask has a part of only a pixel or two near {place(point)}, which "
@@ -63,8 +62,7 @@ def round_corners(data: Data, patches: Patches, band: Band) -> tuple[Data, list[
         )
         for patch in met[:1]
     ]
-    shares = {k: RESTORED["solid" if data.bodies[k].solid else "material"] for k in singular}
-    data, thin = _with_rounded(data, patches.grid, shares, reach=16)
+    data, thin = _with_rounded(data, patches.grid, singular, RESTORED, reach=16)
     return data, doubts + thin
 
 
@@ -82,16 +80,16 @@ def _faces_meet(data: Data, patches: Patches, pairs: Array, offset: Array) -> Ar
 
 
 def _with_rounded(
-    data: Data, grid: Grid, restored: dict[int, float], reach: int
+    data: Data, grid: Grid, numbers: list[int], restored: float, reach: int
 ) -> tuple[Data, list[str]]:
     """Round some bodies. A thin part is doubted if it is `reach` cells long, and so is no tip."""
     bodies, doubts = list(data.bodies), []
-    for k, share in restored.items():
-        surface = rounded(level_set(bodies[k]), grid, share, reach)
+    for k in numbers:
+        surface = rounded(level_set(bodies[k]), grid, restored, reach)
         bodies[k] = replace(bodies[k], surface=surface)
         doubts += [
             f"{surface.name}: a part near {place(point)} is under {THIN} cells thick, and "
             f"rounding distorts or removes it. {REFINE}"
             for point in surface.thin
         ]
-    return replace(data, bodies=tuple(bodies)) if restored else data, doubts[:1]
+    return replace(data, bodies=tuple(bodies)) if numbers else data, doubts[:1]

@@ -15,6 +15,7 @@ from piim.base.errors import ProblemError, place
 from piim.calculus.integrals import UNKNOWNS, by_region, evaluate, integral, solution_on
 from piim.calculus.means import means
 from piim.calculus.parts import Parts
+from piim.core import walls
 from piim.core.data import Data
 from piim.core.grid import tiles
 from piim.core.jumps import Jumps
@@ -93,6 +94,8 @@ class Solution:
             self._grid.repeat_ends(self.region)
             moved = np.nonzero(self.region != jumps.patches.region)
             self._total[moved] = np.nan_to_num(self(*self._grid.points(np.array(moved))))
+            if not self._grid.open:
+                walls.set_values(self._data, self._grid, self.region, self._total)
         self.u = self._with_solids(self._potentials[self.region] if data.solid.any() else 0)
         self.plus = self.region == 0
         self.error_estimate: float | None = None

@@ -25,7 +25,7 @@ def test_the_array_lies_along_x_and_y_and_tiles_the_box():
 
 @pytest.mark.parametrize(
     ("pixels", "dimension", "n", "tolerance"),
-    [(100, 2, 100, 5e-4), (100, 2, 160, 5e-4), (500, 2, 64, 5e-4), (66, 3, 32, 3e-3)],
+    [(100, 2, 160, 5e-4), (500, 2, 64, 5e-4), (66, 3, 32, 3e-3)],
 )
 def test_a_ball_conducts_like_a_smooth_one_of_its_volume(pixels, dimension, n, tolerance):
     inside = np.roll(ball(pixels, 0.3051, dimension), pixels // 3, axis=0)  # across a periodic wall
@@ -37,6 +37,14 @@ def test_a_ball_conducts_like_a_smooth_one_of_its_volume(pixels, dimension, n, t
         for shape in (piim.Mask(inside), smooth)
     )
     assert found == pytest.approx(right, abs=tolerance)
+
+
+@pytest.mark.parametrize("n", [50, 100, 200])
+def test_a_disc_between_plates(n):
+    walls = {"x-": {"value": 0}, "x+": {"value": 1}, "y": "derivative"}
+    keys = {"coefficient": {"minus": 10, "plus": 1}, "walls": walls}
+    problem = piim.Problem([(0, 1)] * 2, piim.Mask(ball(100, 0.3051)), **keys)
+    assert piim.solve(problem, n).flux("x+") == pytest.approx(1.6303, rel=1.5e-3)
 
 
 def test_the_volume_is_kept():

@@ -126,6 +126,13 @@ def test_a_known_solution_is_not_rounded(shape, coefficient):
     assert piim.solve(problem, 50).errors().max < 1e-8
 
 
+def test_a_polygon_may_have_edges_in_the_walls():
+    notch = {"shape": piim.Curve.polygon([(1, 1), (2, 1), (2, 2), (1, 2)]), "value": 0}
+    solution = piim.solve(piim.Problem([(0, 2)] * 2, source=1, bodies={"notch": notch}), 48)
+    assert not solution.u[-1].any()
+    assert solution.integral() == pytest.approx(0.2140758, rel=3e-3)
+
+
 def test_a_polygon_of_many_edges_is_nearly_its_circle():
     t = np.arange(1000) * 2 * np.pi / 1000
     shapes = piim.Curve.polygon(np.c_[np.cos(t), np.sin(t)] / 2), "hypot(x, y) - 1/2"
