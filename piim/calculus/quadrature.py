@@ -56,8 +56,8 @@ def surface_rule(data: Data, grid: Grid, k: int, order: int | None = None) -> Ru
     surface, edges = level_set(data.bodies[k - 1]), _edges(grid.whole)
     low, high = _corners(grid, edges, _survey(surface, grid, grid.whole)[0])
     found = [(low[:, :0], np.zeros(0), low[:, :0])]
-    found += [rule for _, rule in _refined([surface], grid, low, high, order)]
-    points, weights, normals = map(np.hstack, zip(*found, strict=True))
+    found += [rule for _, rules in _refined([surface], grid, low, high, order) for rule in rules]
+    points, weights, normals = _joined(found)
     exposed = (weights > 0) & (data.region_at(*points, without=k) < k)
     return points[:, exposed], weights[exposed], normals[:, exposed]
 
@@ -66,9 +66,7 @@ def wall_rule(data: Data, grid: Grid, axis: int, end: int) -> Rule:
     """Points, weights and regions for the low (0) or the high (1) wall of an axis."""
     everywhere = np.ones(len(data.regions), bool)
     found = region_rules(data, grid, walls.layer(grid.whole, axis, end), everywhere)
-    flat = [(p.reshape(len(p), -1), w.ravel(), np.resize(k, w.size)) for p, w, k in found]
-    points, weights, region = map(np.hstack, zip(*flat, strict=True))
-    return points, weights, region
+    return _joined([(p.reshape(len(p), -1), w.ravel(), np.resize(k, w.size)) for p, w, k in found])
 
 
 def region_rules(
@@ -98,6 +96,7 @@ def region_rules(
     low, high, whole = _graded(data, grid, edges, whole)
     for some in blocks(len(whole), POINTS // order**grid.dimension):
         yield *_tensor(low[:, some], high[:, some], order), cover.take(whole[some])
+    pieces: list[Rule] = []  # of many small bodies at once
     for bodies, boxes in groups.items():
         surfaces = [level_set(data.bodies[k - 1]) for k in bodies]
         low, high, _ = _graded(data, grid, edges, np.array(boxes))
@@ -105,7 +104,17 @@ def region_rules(
             points, weights, _ = lines.split(order)
             region = data.region_at(*points[:, order // 2])
             if (keep := wanted[region]).any():
-                yield points[..., keep], weights[:, keep], region[keep]
+                pieces.append((points[..., keep], weights[:, keep], region[keep]))
+            if sum(piece[1].size for piece in pieces) > POINTS:
+                yield _joined(pieces)
+                pieces = []
+    if pieces:
+        yield _joined(pieces)
+
+
+def _joined(rules: list[Rule]) -> Rule:
+    points, weights, more = (np.concatenate(each, axis=-1) for each in zip(*rules, strict=True))
+    return points, weights, more
 
 
 def _edges(block: Block) -> list[Array]:
@@ -150,7 +159,8 @@ def _halved(low: Array, high: Array) -> tuple[Array, Array]:
 def _survey(surface: LevelSet, grid: Grid, block: Block) -> tuple[Array, Array]:
     """The flat indices of the boxes of a block that a surface may cut, and of those within it.
 
-    It can graze a box without parting its nodes, but then it cuts an edge that ends on that box.
+    It can graze a box without parting its nodes, but then it cuts an edge that ends on that box,
+    or a node further up if it has a corner within the `SHIFT`.
     """
     ends = zip(block, grid.around(surface.bounds), strict=True)
     near = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in ends)
@@ -159,7 +169,7 @@ def _survey(surface: LevelSet, grid: Grid, block: Block) -> tuple[Array, Array]:
     plus, shape = sides(surface, grid, near), [len(each) - 1 for each in _edges(block)]
     first, origin = (np.array([[part.start] for part in each]) for each in (near, block))
     nodes = np.rint(grid.position(np.hstack(cut_edges(grid, plus, near)))).astype(int) - origin
-    touched = (nodes[:, None] - _choices(grid.dimension)) // BOX
+    touched = (nodes[:, None] - 2 * _choices(grid.dimension)) // BOX
     cut = np.unique(np.ravel_multi_index(tuple(touched), shape, mode="clip"))
     skip = (origin - first) % BOX
     corners = np.argwhere(~plus[tuple(slice(k, None, BOX) for k in skip[:, 0])]).T
@@ -178,8 +188,8 @@ def _tensor(low: Array, high: Array, order: int) -> tuple[Array, Array]:
 
 def _refined(
     surfaces: list[LevelSet], grid: Grid, low: Array, high: Array, order: int | None
-) -> Iterator[tuple[Lines, Rule]]:
-    """The innermost lines of the boxes low[:, n] to high[:, n], and the rule for Γ that they give.
+) -> Iterator[tuple[Lines, list[Rule]]]:
+    """The innermost lines of the boxes low[:, n] to high[:, n], and the rules for Γ that they give.
 
     Boxes may all be flat along one axis, as on a wall.
     """
@@ -191,44 +201,54 @@ def _refined(
         for some in blocks(len(rough), POINTS // order ** len(axes)):
             sums = []  # over Γ, of a function that shows a kink even where the area has none
             for count in order - 1, order:
-                lines, box = _lines(surfaces, low[:, some], high[:, some], axes, count)
+                lines, box, missed = _lines(surfaces, low[:, some], high[:, some], axes, count)
                 (points, weights, normals), line, t = _crossings(surfaces, lines, axes)
                 sums.append(np.bincount(box[line], weights * np.exp(t), len(rough[some])))
             rough[some] = (abs(sums[1] - sums[0]) > allowed) & (depth < DEPTH)
-            keep = ~rough[some][box]
-            yield (
-                Lines(*(each[..., keep] for each in lines)),
-                (points[:, keep[line]], weights[keep[line]], normals[:, keep[line]]),
-            )
+            keep, own = ~rough[some][box], ~(rough[some] | missed)[box[line]]
+            rules = [(points[:, own], weights[own], normals[:, own])]
+            # At a corner, a face may run along the lines. Then each axis takes its share nₐ².
+            for axis in axes.tolist() if (missed := missed & ~rough[some]).any() else ():
+                ends = low[:, some][:, missed], high[:, some][:, missed]
+                across = _lines(surfaces, *ends, axes, order, axis)[0]
+                points, weights, normals = _crossings(surfaces, across, axes)[0]
+                rules.append((points, weights * normals[axis] ** 2, normals))
+            yield Lines(*(each[..., keep] for each in lines)), rules
         if not rough.any():
             return
         low, high = _halved(low[:, rough], high[:, rough])
 
 
 def _lines(
-    surfaces: list[LevelSet], low: Array, high: Array, axes: Array, order: int
-) -> tuple[Lines, Array]:
-    """The innermost lines of one rule, and the box that each lies in."""
+    surfaces: list[LevelSet], low: Array, high: Array, axes: Array, order: int, inner: int = -1
+) -> tuple[Lines, Array, Array]:
+    """The innermost lines of one rule, the box of each, and the boxes where Γ runs along them.
+
+    They follow the axis `inner`, or by default the best one for each box.
+    """
     corners = np.where(_choices(len(low)), high[:, None], low[:, None])
     steepness = sum(abs(_unit(each.gradient(corners))).sum(axis=1) for each in surfaces)
-    turns = (steepness * (high - low))[axes].argsort(axis=0)
+    turns = np.where(axes[:, None] == inner, np.inf, (steepness * (high - low))[axes]).argsort(0)
     along = axes[turns][:, None] == np.arange(len(low))[:, None]  # [turn, axis, box]
     start, weights, box = low, np.ones(low.shape[1]), np.arange(low.shape[1])
+    missed = np.zeros(len(box), bool)
     for turn in range(len(axes)):
         # Ends are copied, never computed, so that two boxes agree on the side of a shared face.
         later = along[turn + 1 :][..., box]
         moved = (_choices(len(later))[:, None] & later[:, :, None]).any(axis=0)
         first = np.where(moved, high[:, None, box], start[:, None])
         last = np.where(along[turn][:, None, box], high[:, None, box], first)
-        roots = [
-            _roots(each, *(a.reshape(len(low), -1) for a in (first, last))) for each in surfaces
-        ]
-        lines = Lines(start, last[:, 0], weights, np.reshape(roots, (-1, len(box))))
+        a, b = first.reshape(len(low), -1), last.reshape(len(low), -1)
+        roots = np.vstack([_roots(each, a, b) for each in surfaces])
+        lines = Lines(start, last[:, 0], weights, roots.reshape(-1, len(box)))
         if len(later):
+            (*_, normals), edge, _ = _crossings(surfaces, Lines(a, b, a[0], roots), axes)
+            at = box[edge % len(box)]
+            missed[at[abs(normals * along[-1][:, at]).sum(axis=0) < 1e-9]] = True
             points, weights, line = lines.split(order)
             start, weights = points.reshape(len(low), -1), weights.ravel()
             box = np.tile(box[line], order)
-    return lines, box
+    return lines, box, missed
 
 
 def _crossings(surfaces: list[LevelSet], lines: Lines, axes: Array) -> tuple[Rule, Array, Array]:

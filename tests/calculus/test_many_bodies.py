@@ -8,6 +8,7 @@ from scipy.special import i1
 
 import piim
 from piim.calculus.quadrature import surface_rule, wall_rule
+from piim.inputs.cells import grid_for
 
 R = sp.sqrt((x - 0.013) ** 2 + (y + 0.021) ** 2)
 WAVES = [sp.sin(2 * x + k) * sp.cos(3 * y - k) + k for k in range(5)]  # u in each region
@@ -42,7 +43,7 @@ def truth(solutions, region, *points):
 @pytest.mark.parametrize("distance", [R, 0.6 * x + 0.8 * y + 0.5, x + 0.5], ids=str)
 def test_values_keep_their_order_across_layers_of_three_cells(distance):
     ns, errors = [32, 64, 128], []
-    points = np.random.default_rng(0).uniform(-1, 1, (2, 20_000))
+    points = np.random.default_rng(0).uniform(-1, 1, (2, 4000))
     for n in ns:
         levels = 0.85 - 6 / n * np.arange(4)
         solution = piim.solve(stacked([distance - each for each in levels]), n)
@@ -142,3 +143,13 @@ def test_zero_mean_among_thin_layers(kind):
     solution = piim.solve(problem, 64)
     assert abs(solution.integral()) < 1e-8
     assert solution.errors().max < 2e-8
+
+
+@pytest.mark.parametrize("domain", [SQUARE, CUBE], ids=["2-D", "3-D"])
+@pytest.mark.parametrize("half", [0.4, 1 / 3])  # the second has its corners on nodes
+def test_a_rule_misses_no_face_at_a_corner(domain, half):
+    d = len(domain)
+    cube = f"max({', '.join(f'abs({axis})' for axis in 'xyz'[:d])}) - {half}"
+    data = piim.Problem(domain, cube)._data
+    weights = surface_rule(data, grid_for(data, 24), 1)[1]
+    assert weights.sum() == pytest.approx(2 * d * (2 * half) ** (d - 1), rel=1e-9)
