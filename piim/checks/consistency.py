@@ -18,14 +18,15 @@ from piim.fields.polynomials import expand
 from piim.geometry.levelset import level_set
 
 
-def balance(data: Data, patches: Patches, parts: Parts) -> None:
+def balance(data: Data, patches: Patches, parts: Parts, rough: bool) -> None:
     """What flows into a group of parts whose level nothing fixes must add up to zero.
 
-    A rough rule is tried first. Its difference from a fine one shows how well the sum is known.
+    A coarse rule is tried first. Its difference from a fine one shows how well the sum is known.
+    Where Γ is `rough`, as at a corner, both can miss the same fraction of a cell.
     """
     grid, count = patches.grid, parts.floating.max() + 1
     slack = max(1e-9, min(1e-3, 1e3 * max(grid.cells) ** -6.0), 1e3 * grid.round_off / grid.h)
-    totals = []
+    slack, totals = max(slack, rough / max(grid.cells)), []
     for order in 3, ORDER[grid.dimension] + 1:
         sums = _fed(data, patches, parts, order) + source_integrals(data, patches, parts, order)
         total, size = (np.bincount(parts.floating + 1, each, count + 1)[1:] for each in sums)

@@ -47,9 +47,9 @@ class Solver:
         self._discretise(smooth, grid)
         doubts += consistency.periodic(smooth, grid) + samples.doubts(given, smooth, self.patches)
         doubts += sources.doubts(data, self.patches) if data.point_sources else []
-        if self.parts and self.parts.floating.max() >= 0:
-            consistency.balance(self.data, self.patches, self.parts)
         rounded, of_shapes = rounding.round_corners(smooth, self.patches, self.band)
+        if self.parts and self.parts.floating.max() >= 0:
+            consistency.balance(self.data, self.patches, self.parts, rough=bool(of_shapes))
         if rounded is not smooth:
             self._discretise(rounded, grid)
         self.true = None if rounded is data else data

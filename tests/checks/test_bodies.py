@@ -102,3 +102,13 @@ def test_bodies_that_meet_a_wall_smoothly_raise_no_doubt(condition, inside):
     bodies = {"a": {"shape": "x - 0.1", **condition}}
     solution = solved(bodies, boundary={"plus": "1 + x", "a": inside})
     assert solution(0.5, 0.9) == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("turn", [(1, 0), (0.8, 0.6), (0.5**0.5, 0.5**0.5)], ids=str)
+def test_corners_do_not_upset_the_balance(turn):
+    square = "max(abs({0}*x + {1}*y), abs({1}*x - {0}*y)) - 0.4".format(*turn)
+    cell = {"surface_source": 1, "walls": {"*": "periodic"}}
+    with pytest.warns(piim.AccuracyWarning, match="corner"):
+        piim.solve(piim.Problem(SQUARE, square, source=-0.8, **cell), 32)
+    with pytest.raises(piim.ProblemError, match="imbalance is 0.[78]"):
+        piim.solve(piim.Problem(SQUARE, square, source=-0.6, **cell), 32)
