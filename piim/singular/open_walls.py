@@ -55,6 +55,8 @@ def doubts(data: Data, smooth: Data, patches: Patches, size: float) -> list[str]
     own = given.source(*at)
     text = f"{given.source.name}: reaches the open walls, with {own:.2g} at {place(at)}"
     if abs(own) < f.max() / 2:
+        if effect <= LARGEST * size and not all(wall and wall.analytic for wall in given.walls):
+            return []  # a Laplacian from values alone is never quite zero
         text = f"boundary: is the applied field in free space, but is not harmonic at {place(at)}"
     elif effect <= LARGEST * size:
         return [f"{text}, and what lies beyond them is left out. Widen the domain"]

@@ -41,6 +41,14 @@ def test_dielectric_cylinder_in_an_applied_field(psi):
     assert_converges(problem, [(32, 40), (64, 80), (128, 160)], 1e-10)
 
 
+def test_an_applied_field_known_by_its_values():
+    """The field in an ellipse is uniform, and its depolarising factor is b/(a + b)."""
+    ellipse = piim.Curve("0.6*cos(s)", "0.4*sin(s)")
+    data = {"boundary": lambda x, y: np.asarray(x), "coefficient": {"minus": 10, "plus": 1}}
+    solution = piim.solve(piim.Problem(SQUARE, ellipse, walls=OPEN, **data), 96)
+    assert solution.gradient(0, 0)[0] == pytest.approx(1 / (1 + 9 * 0.4), rel=1e-6)
+
+
 def test_two_wires_with_tol():
     wires = {
         name: {"shape": f"hypot(x - {0.55 * sign}, y) - 0.3", "value": sign / 2}
