@@ -2,7 +2,7 @@
 # make test       lint, check types, run the tests, build the book, and hold the notebooks to their stored outputs
 # make notebooks  as `make`, and store the new outputs in the notebooks as well (one alone: ONLY=06)
 # make book       build the notebooks and the manual into one site, build/book/index.html
-# make bench      time piim beside its peers
+# make bench      time piim beside its peers (some rows alone: ONLY="disc ball")
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -31,7 +31,7 @@ book: .venv/has-book
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/book
 
 bench: .venv/has-bench
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("piim needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -1,9 +1,15 @@
-"""Run every benchmark, and write the figures and the plot into docs/performance.md."""
+"""Run every benchmark, and write the figures and the plot into docs/performance.md.
+
+Usage: python -m benchmarks [GROUP ...]. With names, it prints those rows and writes nothing.
+"""
 
 import math
 import os
 import platform
 import re
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
@@ -11,10 +17,24 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from benchmarks import measures, samples
+from benchmarks import bodies, measures, samples
 from piim.outputs.export import atomic
 
 DOCS = Path(__file__).parent.parent / "docs"
+
+GROUPS: dict[str, Callable[[], Iterator[measures.Row]]] = {
+    **{name: partial(measures.against_peers, name) for name in "AB"},
+    **{name: partial(bodies.against_fitted, name) for name in bodies.JOBS},
+    "transforms": measures.against_transforms,
+    "materials": bodies.materials,
+    "periodic": bodies.periodic,
+    "samples": samples.against_formulas,
+    "scaling": measures.scaling,
+    "many": bodies.many,
+    "memory": measures.memory,
+    "materials-memory": bodies.memory,
+    "moving": measures.moving_interface,
+}
 
 
 def line(row: measures.Row) -> str:
@@ -45,21 +65,17 @@ def plot(curves: dict[str, dict[str, measures.Curve]]) -> None:
         figure.savefig(path, dpi=130, format="png")
 
 
-def main() -> None:
+def main(*names: str) -> None:
+    if unknown := [name for name in names if name not in GROUPS]:
+        sys.exit(f"No benchmark is named {unknown[0]!r}. Choose from {', '.join(GROUPS)}.")
     lines = [machine(), "", "| measure | figures | result | target |", "|---|---|--:|---|"]
     print(*lines, sep="\n", flush=True)
     with threadpool_limits(1):
-        for row in chain(
-            measures.against_peers("A"),
-            measures.against_peers("B"),
-            measures.against_transforms(),
-            samples.against_formulas(),
-            measures.memory(),
-            measures.scaling(),
-            measures.moving_interface(),
-        ):
+        for row in chain.from_iterable(GROUPS[name]() for name in names or GROUPS):
             lines.append(line(row))
             print(lines[-1], flush=True)
+        if names:
+            return
         curves = {name: measures.work_precision(name) for name in "AB"}
     plot(curves)
     page, mark = DOCS / "performance.md", "<!-- written by make bench -->"
@@ -69,4 +85,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

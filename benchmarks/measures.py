@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
-from time import perf_counter
+from time import perf_counter, process_time
 from timeit import repeat
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -34,13 +34,16 @@ class Row(NamedTuple):
     most: float = math.inf
 
 
-def race(*runners: Callable[[], Any], rounds: int) -> list[float]:
-    """The least time of each. They take turns, so that a slow spell of the machine hits all."""
+def race(*runners: Callable[[], Any], rounds: int, clock: Any = process_time) -> list[float]:
+    """The least time of each. They take turns, so that a slow spell of the machine hits all.
+
+    The default clock leaves out other processes, but suits one thread only.
+    """
     times = np.empty((rounds, len(runners)))
     for turn, runner in np.ndindex(times.shape):
-        start = perf_counter()
+        start = clock()
         runners[runner]()
-        times[turn, runner] = perf_counter() - start
+        times[turn, runner] = clock() - start
     return times.min(axis=0).tolist()
 
 
@@ -50,6 +53,16 @@ def ms(seconds: float) -> str:
 
 def solver(name: str, n: int, workers: int = 1) -> Callable[[], Any]:
     return partial(piim.solve, cases.build(name), n, workers=workers)
+
+
+def transform_pair(n: int, dimension: int, workers: int = 1) -> Callable[[], Array]:
+    values = np.random.default_rng(0).random((n - 1,) * dimension)
+    return lambda: fft.idstn(fft.dstn(values, 1, workers=workers), 1, workers=workers)
+
+
+def smooth_counts(start: int) -> Iterator[int]:
+    """Numbers of cells with no prime factor above 5, up to 16 times the start."""
+    return (n for n in range(start, 16 * start) if n == fft.next_fast_len(n, real=True))
 
 
 def fresh(name: str, n: int, workers: int) -> dict[str, float]:
@@ -72,17 +85,16 @@ def work_precision(name: str) -> dict[str, Curve]:
 def against_peers(name: str) -> Iterator[Row]:
     from benchmarks.peers import METHODS
 
-    sizes = (n for n in range(32, 512) if n == fft.next_fast_len(n, real=True))
-    n = next(n for n in sizes if solver(name, n)().errors().relative_l2 <= GOAL)
+    n = next(n for n in smooth_counts(32) if solver(name, n)().errors().relative_l2 <= GOAL)
     run = solver(name, n)
     times: dict[str, list[float]] = {method: [] for method in (*METHODS, "piim")}
-    for _ in range(12):
+    for _ in range(8):
         for method, (solve, settings) in METHODS.items():
             seconds, error = solve(name, **settings[name][2])  # its best for the goal
             assert error <= GOAL, f"{method} reaches only {error:.2e} on {name}"
             times[method].append(seconds)
-        times["piim"] += repeat(run, number=1, repeat=20)
-    for method, target in ("CutFEM", 100), ("fitted FEM", 5):
+        times["piim"] += repeat(run, timer=process_time, number=1, repeat=20)
+    for method, target in ("CutFEM", 150), ("fitted FEM", 5):
         for label, pick in ("least", min), ("median", median):
             theirs, ours = pick(times[method]), pick(times["piim"])
             measure = f"{name} to 1e-10: {method} / piim, {label} times"
@@ -98,14 +110,13 @@ def against_peers(name: str) -> Iterator[Row]:
 
 
 def against_transforms() -> Iterator[Row]:
-    def pair(values: Array, workers: int) -> Array:
-        return fft.idstn(fft.dstn(values, 1, workers=workers), 1, workers=workers)
-
-    for name, n, dimension, target, rounds in ("A", 2048, 2, 2, 20), ("sphere", 256, 3, 5, 6):
-        values = np.random.default_rng(0).random((n - 1,) * dimension)
-        for workers in 1, 2:
-            runners = solver(name, n, workers), partial(pair, values, workers)
-            ours, theirs = race(*runners, rounds=rounds)
+    jobs = ("A", 2048, 2, (1.3, 2), 12), ("sphere", 256, 3, (3, 5), 4)
+    for name, n, dimension, targets, rounds in jobs:
+        for workers, target, clock in zip(
+            (1, 2), targets, (process_time, perf_counter), strict=True
+        ):
+            runners = solver(name, n, workers), transform_pair(n, dimension, workers)
+            ours, theirs = race(*runners, rounds=rounds, clock=clock)
             measure = (
                 f"{name}, n = {n}, {workers} thread{'s' * (workers > 1)}: solve / transform pair"
             )

@@ -1,7 +1,7 @@
 """Unfitted isoparametric CutFEM with Nitsche's method, by ngsxfem. It needs only a level set."""
 
 from math import pi
-from time import perf_counter
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ def solve(
     The mesh size is 2π/n, and `inner` times finer around Γ. `ghost` weights the ghost penalty.
     """
     psi, exact, f, g1, g = data(case)
-    start = perf_counter()
+    start = process_time()
     box = SplineGeometry()
     box.AddRectangle((-pi, -pi), (pi, pi), bc="outer")
     h = 2 * pi / n / inner
@@ -112,7 +112,7 @@ def solve(
     uh = GridFunction(space)
     uh.components[1].Set(exact[1], BND, definedon=mesh.Boundaries("outer"), bonus_intorder=2)
     solve_condensed(a, b, uh)
-    seconds = perf_counter() - start
+    seconds = process_time() - start
 
     def norm(pair: Any) -> float:
         return (

@@ -1,7 +1,7 @@
 """High-order FEM, by NGSolve, on a curved mesh that follows Γ. The user has to parametrise Γ."""
 
 from math import pi
-from time import perf_counter
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def solve(
 ) -> tuple[float, float]:
     """The seconds for mesh, assembly and solve, and the relative L2 error, at mesh size 2π/n."""
     _, exact, f, g1, g = data(case)
-    start = perf_counter()
+    start = process_time()
     minus = inside(case, points)
     minus.name, minus.edges.name = "minus", "gamma"
     box = occ.MoveTo(-pi, -pi).Rectangle(2 * pi, 2 * pi).Face()
@@ -60,7 +60,7 @@ def solve(
     )
     b.vec.data += moved
     solve_condensed(a, b, w)
-    seconds = perf_counter() - start
+    seconds = process_time() - start
 
     def norm(pair: Any) -> float:
         return (
