@@ -13,6 +13,7 @@ from piim.fields.limits import Box
 from piim.fields.sampled import Sampled
 from piim.geometry.curve import Curve
 from piim.geometry.mask import Mask
+from piim.inputs.layout import LAYOUTS
 from piim.inputs.pictures import PICTURES, read_picture
 from piim.inputs.problem import DEFAULTS, Problem
 from piim.inputs.readers import read_array, read_text
@@ -136,6 +137,6 @@ def _resolved(name: str, entry: Any, folder: Path, box: Box) -> Any:
         values = read_array(folder / source, kind in ("points", "polygon"), box)
         return _ARRAYS[kind](values, **options)
     except ProblemError as error:
-        raise ProblemError(
-            f"{name}: {repr(source)[1:-1] if isinstance(source, str) else kind}: {error}"
-        ) from None
+        layout = "each row holds a place and q alone" if name == "point_sources" else LAYOUTS
+        where = repr(source)[1:-1] if isinstance(source, str) else kind
+        raise ProblemError(f"{name}: {where}: {str(error).replace(LAYOUTS, layout)}") from None

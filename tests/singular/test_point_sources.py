@@ -176,3 +176,10 @@ def test_files(table, tmp_path):
     (tmp_path / "p.toml").write_text(f"domain = [[-1, 1], [-1, 1]]\npoint_sources = {entry}")
     typed = piim.Problem(SQUARE, point_sources=[(0.3, 0.2, 2), (0, -0.5, 1)])
     assert (piim.solve(piim.load(tmp_path / "p.toml"), 16).u == piim.solve(typed, 16).u).all()
+
+
+def test_a_file_with_a_column_too_many(tmp_path):
+    (tmp_path / "q.csv").write_text("x,y,q,radius\n0.1,0.2,1,2\n")
+    (tmp_path / "p.toml").write_text('domain = [[0, 1], [0, 1]]\npoint_sources.points = "q.csv"')
+    with pytest.raises(piim.ProblemError, match="point_sources: q.csv: .*a place and q alone"):
+        piim.load(tmp_path / "p.toml")
