@@ -118,7 +118,7 @@ def test_points_keep_their_true_side(shape):
     assert np.array_equal(np.isnan(hole.u), inside)
 
 
-@pytest.mark.parametrize("coefficient", [1])
+@pytest.mark.parametrize("coefficient", [1, TEN])
 @pytest.mark.parametrize("shape", [BOX, POLYGON])
 def test_a_known_solution_is_not_rounded(shape, coefficient):
     u = {"minus": "exp(x)*cos(2*y)", "plus": "sin(x + y)"}
