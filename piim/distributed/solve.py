@@ -7,7 +7,7 @@ import math
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from os import PathLike
 from pathlib import Path
@@ -98,7 +98,7 @@ def _connected(client: Any) -> Iterator[Client]:
             main = sys.modules["__main__"]
             stack.callback(setattr, main, "__spec__", getattr(main, "__spec__", None))
             main.__spec__ = ModuleSpec("__main__", None)
-            client = stack.enter_context(Client(set_as_default=False, **LOCAL))
+            stack.callback(_close, client := Client(set_as_default=False, **LOCAL))
         elif isinstance(client, str):
             try:
                 client = stack.enter_context(Client(client, set_as_default=False))
@@ -107,6 +107,11 @@ def _connected(client: Any) -> Iterator[Client]:
         elif not (isinstance(client, Client) and client.status == "running"):
             raise ProblemError(f"client: needs an open Client or an address, not {client!r}")
         yield client
+
+
+def _close(client: Client) -> None:
+    with suppress(TimeoutError):  # on a busy machine a worker may be slow to exit
+        client.close()
 
 
 def _thickness(client: Client, grid: Grid, axis: int) -> int:
