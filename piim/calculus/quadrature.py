@@ -23,7 +23,7 @@ from piim.core.grid import Block, Grid, ranges
 from piim.core.patches import cut_edges, sides
 from piim.geometry.levelset import LevelSet, level_set
 
-BOX = 4  # cells along each side of a box
+BOX = 4  # cells along each side of a box, unless a rule is given another `size`
 SHIFT = 1.234e-3  # of a cell. Round shapes touch grid lines, where a root has half its digits.
 ORDER = {2: 8, 3: 5}  # Gauss points along each side, by dimension. They far outdo the scheme.
 DEPTH = 5  # halvings, which a corner of Γ would otherwise call for without end
@@ -51,10 +51,10 @@ class Lines(NamedTuple):
         return self.start[:, None, line] + t * span[:, None, line], weights, line
 
 
-def surface_rule(data: Data, grid: Grid, k: int, order: int | None = None) -> Rule:
+def surface_rule(data: Data, grid: Grid, k: int, order: int | None = None, size: int = BOX) -> Rule:
     """Points, weights and normals for what later bodies leave of body k's surface, in the box."""
-    surface, edges = level_set(data.bodies[k - 1]), _edges(grid.whole)
-    low, high = _corners(grid, edges, _survey(surface, grid, grid.whole)[0])
+    surface, edges = level_set(data.bodies[k - 1]), _edges(grid.whole, size)
+    low, high = _corners(grid, edges, _survey(surface, grid, grid.whole, size)[0])
     found = [(low[:, :0], np.zeros(0), low[:, :0])]
     found += [rule for _, rules in _refined([surface], grid, low, high, order) for rule in rules]
     points, weights, normals = _joined(found)
@@ -70,7 +70,7 @@ def wall_rule(data: Data, grid: Grid, axis: int, end: int) -> Rule:
 
 
 def region_rules(
-    data: Data, grid: Grid, block: Block, wanted: Array, order: int | None = None
+    data: Data, grid: Grid, block: Block, wanted: Array, order: int | None = None, size: int = BOX
 ) -> Iterator[Rule]:
     """Rules for those regions k of a block that are wanted[k], in batches.
 
@@ -79,11 +79,11 @@ def region_rules(
     """
     if not wanted.any():
         return
-    edges, order = _edges(block), order or ORDER[grid.dimension]
+    edges, order = _edges(block, size), order or ORDER[grid.dimension]
     cover = np.zeros([len(each) - 1 for each in edges], int)  # the last body to hold each box whole
     cutting: dict[int, tuple[int, ...]] = defaultdict(tuple)  # the bodies that cut each box
     for k in data.near(*grid.mesh(block)):
-        cut, inside = _survey(level_set(data.bodies[k - 1]), grid, block)
+        cut, inside = _survey(level_set(data.bodies[k - 1]), grid, block, size)
         cover.flat[inside] = k
         for box in cut.tolist():
             cutting[box] += (k,)
@@ -117,9 +117,9 @@ def _joined(rules: list[Rule]) -> Rule:
     return points, weights, more
 
 
-def _edges(block: Block) -> list[Array]:
+def _edges(block: Block, size: int) -> list[Array]:
     """For each axis, the indices of the nodes between the boxes. A layer's one node comes twice."""
-    return [np.append(index[: max(len(index) - 1, 1) : BOX], index[-1]) for index in ranges(block)]
+    return [np.append(index[: max(len(index) - 1, 1) : size], index[-1]) for index in ranges(block)]
 
 
 def _corners(grid: Grid, edges: list[Array], boxes: Array) -> tuple[Array, Array]:
@@ -156,7 +156,7 @@ def _halved(low: Array, high: Array) -> tuple[Array, Array]:
     return low.reshape(len(low), -1), high.reshape(len(low), -1)
 
 
-def _survey(surface: LevelSet, grid: Grid, block: Block) -> tuple[Array, Array]:
+def _survey(surface: LevelSet, grid: Grid, block: Block, size: int) -> tuple[Array, Array]:
     """The flat indices of the boxes of a block that a surface may cut, and of those within it.
 
     It can graze a box without parting its nodes, but then it cuts an edge that ends on that box,
@@ -166,14 +166,14 @@ def _survey(surface: LevelSet, grid: Grid, block: Block) -> tuple[Array, Array]:
     near = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in ends)
     if any(part.start >= part.stop for part in near):
         return np.zeros(0, int), np.zeros(0, int)
-    plus, shape = sides(surface, grid, near), [len(each) - 1 for each in _edges(block)]
+    plus, shape = sides(surface, grid, near), [len(each) - 1 for each in _edges(block, size)]
     first, origin = (np.array([[part.start] for part in each]) for each in (near, block))
     nodes = np.rint(grid.position(np.hstack(cut_edges(grid, plus, near)))).astype(int) - origin
-    touched = (nodes[:, None] - 2 * _choices(grid.dimension)) // BOX
+    touched = (nodes[:, None] - 2 * _choices(grid.dimension)) // size
     cut = np.unique(np.ravel_multi_index(tuple(touched), shape, mode="clip"))
-    skip = (origin - first) % BOX
-    corners = np.argwhere(~plus[tuple(slice(k, None, BOX) for k in skip[:, 0])]).T
-    inside = np.ravel_multi_index(tuple(corners + (first + skip - origin) // BOX), shape, "clip")
+    skip = (origin - first) % size
+    corners = np.argwhere(~plus[tuple(slice(k, None, size) for k in skip[:, 0])]).T
+    inside = np.ravel_multi_index(tuple(corners + (first + skip - origin) // size), shape, "clip")
     return cut, np.setdiff1d(inside, cut)
 
 

@@ -6,7 +6,7 @@ from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
 from piim.calculus.integrals import source_integrals
 from piim.calculus.parts import Parts
-from piim.calculus.quadrature import ORDER, surface_rule
+from piim.calculus.quadrature import BOX, ORDER, surface_rule
 from piim.core import walls
 from piim.core.data import Data
 from piim.core.grid import Grid
@@ -21,17 +21,18 @@ from piim.geometry.levelset import level_set
 def balance(data: Data, patches: Patches, parts: Parts, rough: bool) -> None:
     """What flows into a group of parts whose level nothing fixes must add up to zero.
 
-    A coarse rule is tried first. Its difference from a fine one shows how well the sum is known.
+    The cheapest rule is tried first. The last two differ by about the error of the sum.
     Where Γ is `rough`, as at a corner, both can miss the same fraction of a cell.
     """
     grid, count = patches.grid, parts.floating.max() + 1
     slack = max(1e-9, min(1e-3, 1e3 * max(grid.cells) ** -6.0), 1e3 * grid.round_off / grid.h)
     slack, totals = max(slack, rough / max(grid.cells)), []
-    for order in 3, ORDER[grid.dimension] + 1:
-        sums = _fed(data, patches, parts, order) + source_integrals(data, patches, parts, order)
+    for rule in (5, 2 * BOX), (3, BOX), (ORDER[grid.dimension] + 1, BOX):
+        sums = _fed(data, patches, parts, *rule) + source_integrals(data, patches, parts, *rule)
         total, size = (np.bincount(parts.floating + 1, each, count + 1)[1:] for each in sums)
         totals.append(total)
-        wrong = abs(total) > slack * size + 10 * abs(total - totals[0])
+        error = abs(total - totals[1]) if len(totals) == 3 else 0
+        wrong = abs(total) > slack * size + 10 * error
         if not wrong.any():
             return
     group = wrong.argmax()
@@ -53,7 +54,7 @@ def balance(data: Data, patches: Patches, parts: Parts, rough: bool) -> None:
     )
 
 
-def _fed(data: Data, patches: Patches, parts: Parts, order: int) -> Array:
+def _fed(data: Data, patches: Patches, parts: Parts, *rule: int) -> Array:
     """For each part, what the data on the bodies within it feed in, and the size of that."""
     sums = np.zeros((2, len(parts.region)))
     for k in np.unique(patches.inner).tolist():
@@ -61,7 +62,7 @@ def _fed(data: Data, patches: Patches, parts: Parts, order: int) -> Array:
         if body.solid == "charge":
             sums[:, k] += body.datum(), abs(body.datum())
         elif body.solid != "value" and not (field := body.datum if body.solid else body.flux).zero:
-            points, weights, _ = surface_rule(data, patches.grid, k, order)
+            points, weights, _ = surface_rule(data, patches.grid, k, *rule)
             part = parts.faces[1, parts.face[patches.nearest(points)]]
             outer = parts.region[part]
             terms = weights * field.at(points) * (data.beta[outer] if body.solid else -1)
