@@ -69,10 +69,10 @@ def test_tol_is_met_with_an_honest_estimate():
 
 
 def test_a_cube_in_free_space():
-    """Its capacitance is 0.66067813 × 4π (Hwang, Mascagni and Won 2010)."""
+    """The capacitance of the unit cube is 0.660678 × 4π."""
     cube = {"cube": {"shape": "max(abs(x), abs(y), abs(z)) - 1/2", "value": 1}}
     found = piim.capacitance(piim.Problem(CUBE, bodies=cube, walls={"*": "open"}), 24).matrix
-    assert found[0, 0] == pytest.approx(0.66067813 * 4 * np.pi, rel=3e-2)
+    assert found[0, 0] == pytest.approx(0.660678 * 4 * np.pi, rel=3e-2)
 
 
 @pytest.mark.parametrize("solid", [False, True])
