@@ -21,6 +21,7 @@ from piim.core.patches import Patches
 from piim.geometry.levelset import level_set
 from piim.singular import corners
 from piim.singular.subtraction import Known
+from piim.solving.rounding import round_corners
 
 MARGIN = 5  # layers: the band reaches 1, its patches under 3 more, and their edges 1 more
 
@@ -104,8 +105,8 @@ def assemble(
     sizes = leading, abs(b[(slice(2, -2),) * b.ndim]).max(initial=0)
     band.correct(jumps, b)
 
-    doubts = resolution.shape(data, patches, band.links) + consistency.junctions(given, patches)
-    doubts += resolution.divergence(data, jumps)
+    doubts = round_corners(given, patches, band)[1]  # with given jumps it rounds nothing
+    doubts += consistency.junctions(given, patches) + resolution.divergence(data, jumps)
     steps = resolution.largest_step(data, jumps, band.links)
     regions = {patches.region.flat[0], *np.unique([patches.inner, patches.outer])}
     ends = np.argwhere(np.array(slab.kinds) != "cut")
