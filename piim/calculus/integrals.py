@@ -26,6 +26,15 @@ def by_region(fields: Sequence[Field], points: Array, region: Array) -> Array:
     return sided(fields, points, np.broadcast_to(region, points.shape[1:]))
 
 
+def beta_at(data: Data, points: Array | Sequence[Array], region: Array) -> Array:
+    """β at points in the given regions. Where it is constant, the result has the regions' shape."""
+    beta = data.beta[region]
+    if not np.isnan(beta).any():
+        return beta
+    region = np.broadcast_to(region, np.broadcast(*points).shape)
+    return sided([own.coefficient for own in data.regions], points, region)
+
+
 def solution_on(jumps: Jumps, u: Array, points: Array, region: Array, gradient: bool) -> Array:
     """u and, if asked for, the components of ∇u, on one batch of `region_rules`."""
     if points.ndim > 3:
@@ -59,13 +68,14 @@ def summed(points: Array, *terms: Array) -> tuple[Array, ...]:
 
 def source_terms(data: Data, grid: Grid, *rule: int) -> Iterator[tuple[Array, ...]]:
     """The terms of ∫ f + ∫ β ∂u/∂n over the derivative walls: points, terms, sizes and regions."""
-    pieces = [(grid.whole, [own.source for own in data.regions], np.ones(len(data.regions)))]
+    pieces = [(grid.whole, [own.source for own in data.regions], False)]
     for axis, end, fields in walls.of_kind(data, "derivative"):
-        pieces.append((walls.layer(grid.whole, axis, end), fields, data.beta))
-    for block, fields, factor in pieces:
+        pieces.append((walls.layer(grid.whole, axis, end), fields, True))
+    for block, fields, on_wall in pieces:
         wanted = np.array([not field.zero for field in fields])
         for points, weights, region in region_rules(data, grid, block, wanted, *rule):
-            terms = weights * by_region(fields, points, region) * factor[region]
+            terms = weights * by_region(fields, points, region)
+            terms *= beta_at(data, points, region) if on_wall else 1
             yield *summed(points, terms, abs(terms)), region
 
 

@@ -13,6 +13,7 @@ from piim.base.arrays import Array
 from piim.core import walls
 from piim.core.data import Data
 from piim.core.patches import Patches
+from piim.fields.field import sided
 
 
 def components(pairs: Array, count: int) -> Array:
@@ -29,8 +30,9 @@ class Parts:
     region: Array  # of each part
     face: Array  # of each patch
     faces: Array  # (2, faces): the parts on the minus and on the plus side
-    held: Array  # for each part, whether it has a `value`, or is a material on a value wall
+    held: Array  # for each part, whether it has a `value` or a reaction, or is on a value wall
     floating: Array  # for each part, −1, or its group of joined parts whose level nothing fixes
+    absorbing: Array  # for each part, whether it has a reaction and only its group has a value
 
     @staticmethod
     def find(data: Data, patches: Patches) -> Parts:
@@ -57,12 +59,17 @@ class Parts:
         for axis, end, _ in walls.of_kind(data, "value"):
             touched = label[walls.layer(grid.whole, axis, end)]
             held[touched] |= ~solid[touched]
+        valued = held.copy()
+        if not all(own.reaction.zero for own in data.regions):
+            rates = sided([own.reaction for own in data.regions], grid.mesh(), patches.region)
+            held[label[rates > 0]] = True
         conducting = (kind[faces] != "derivative").all(axis=0) & ~solid[faces].all(axis=0)
         group = components(faces[:, conducting], len(region))
         solved = ~solid & (np.bincount(label.ravel(), minlength=len(region)) > 0)
         free = np.setdiff1d(group[solved], group[held])
         floating = np.where(np.isin(group, free), free.searchsorted(group), -1)
-        return Parts(label, region, face, faces, held, floating)
+        absorbing = held & ~valued & np.isin(group, group[valued])
+        return Parts(label, region, face, faces, held, floating, absorbing)
 
     def at(self, patches: Patches, points: Array, region: Array) -> Array:
         """The part of each of points[:, n], which lie in the regions region[n]."""
@@ -76,7 +83,16 @@ class Parts:
 
 
 def _part_beside(patches: Patches, label: Array, side: int) -> Array:
-    """For each patch, the part of the node of its minus (−1) or plus (1) side that is nearest."""
+    """For each patch, the part of `node_beside`."""
+    node, wanted = (
+        patches.grid.flat(node_beside(patches, side)),
+        patches.inner if side < 0 else patches.outer,
+    )
+    return np.where(patches.region.take(node) == wanted, label.take(node), wanted).astype(int)
+
+
+def node_beside(patches: Patches, side: int) -> Array:
+    """For each patch, the index of the node of its minus (−1) or plus (1) side that is nearest."""
     grid, wanted = patches.grid, patches.inner if side < 0 else patches.outer
     position = grid.position(patches.base)[:, None]
     index = (
@@ -84,8 +100,8 @@ def _part_beside(patches: Patches, label: Array, side: int) -> Array:
         + np.indices((3,) * grid.dimension).reshape(-1, 3**grid.dimension, 1)
         - 1
     )
+    index = np.where(grid.periodic[:, None, None], index, grid.fold(index))
     nodes = grid.flat(index)
     distance = ((index - position - side * patches.normal[:, None] / 2) ** 2).sum(axis=0)
     best = np.where(patches.region.take(nodes) == wanted, distance, np.inf).argmin(axis=0)
-    node = np.take_along_axis(nodes, best[None], 0)[0]
-    return np.where(patches.region.take(node) == wanted, label.take(node), wanted).astype(int)
+    return index[:, best, np.arange(len(patches))]

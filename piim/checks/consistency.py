@@ -4,7 +4,7 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
-from piim.calculus.integrals import source_integrals
+from piim.calculus.integrals import beta_at, source_integrals
 from piim.calculus.parts import Parts
 from piim.calculus.quadrature import BOX, ORDER, surface_rule
 from piim.core import walls
@@ -65,7 +65,9 @@ def _fed(data: Data, patches: Patches, parts: Parts, *rule: int) -> Array:
             points, weights, _ = surface_rule(data, patches.grid, k, *rule)
             part = parts.faces[1, parts.face[patches.nearest(points)]]
             outer = parts.region[part]
-            terms = weights * field.at(points) * (data.beta[outer] if body.solid else -1)
+            terms = (
+                weights * field.at(points) * (beta_at(data, points, outer) if body.solid else -1)
+            )
             terms[data.solid[outer]] = 0
             sums += [np.bincount(part, each, len(parts.region)) for each in (terms, abs(terms))]
     return sums
@@ -88,8 +90,9 @@ def periodic(data: Data, grid: Grid) -> list[str]:
             uses += [(level_set(body).level, np.hstack([parted, points]))]
             uses += [(body.jump, points), (body.flux, points)]
         for k in np.unique(side).tolist():
-            uses.append((data.regions[k].source, nodes[:, side == k]))
-            for other, field in enumerate(data.regions[k].walls):
+            own = data.regions[k]
+            uses += [(f, nodes[:, side == k]) for f in (own.coefficient, own.reaction, own.source)]
+            for other, field in enumerate(own.walls):
                 edge = nodes[other // 2] == grid.box[other // 2][other % 2]
                 uses += [(field, nodes[:, edge & (side == k)])] if field else []
         for field, points in uses:
@@ -134,7 +137,7 @@ def junctions(data: Data, patches: Patches) -> list[str]:
     grid = patches.grid
     for axis, end, fields in walls.of_kind(data, "value"):
         points = patches.on_walls[:, patches.on_walls[axis] == grid.box[axis][end]]
-        if not points.size or not len(patches):
+        if not points.size or not len(patches) or not data.resistances[2 * axis + end].zero:
             continue
         patch, mesh = patches.nearest(points), grid.mesh(walls.layer(grid.whole, axis, end))
         pairs = np.array([patches.inner[patch], patches.outer[patch]])

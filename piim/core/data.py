@@ -79,6 +79,7 @@ class Data:
     point_sources: Points = ()  # each with its q last. `singular` takes them out before the solve
     poles: Points = ()  # where u is singular, for quadrature to close in on
     open: bool = False  # the box lies in free space, and its "value" walls hold the applied field
+    resistances: tuple[Field, ...] = ()  # of the walls x-, x+, y-, …
 
     @cached_property
     def regions(self) -> tuple[Region, ...]:
@@ -94,9 +95,14 @@ class Data:
         return np.array([False, *(body.solid is not None for body in self.bodies)])
 
     @cached_property
+    def plain(self) -> bool:
+        return all(own.plain for own in self.regions) and all(r.zero for r in self.resistances)
+
+    @cached_property
     def coupled(self) -> bool:
-        """Whether a jump depends on u itself, so that one fast solve is not enough."""
-        return bool(np.ptp(self.beta)) or any(b.solid or not b.resistance.zero for b in self.bodies)
+        """Whether some data depend on u itself, so that one fast solve is not enough."""
+        on_surface = any(body.solid or not body.resistance.zero for body in self.bodies)
+        return on_surface or bool(np.ptp(self.beta)) or not self.plain
 
     @cached_property
     def _bounds(self) -> Array:
@@ -133,7 +139,8 @@ class Data:
         """The same data with every field's context changed, as by `Field.bind`."""
         box, context["shared"] = context.get("box", self.box), {}
         bodies = tuple(body.bind(**context) for body in self.bodies)
-        return replace(self, box=box, background=self.background.bind(**context), bodies=bodies)
+        data = replace(self, box=box, background=self.background.bind(**context), bodies=bodies)
+        return replace(data, resistances=tuple(r.bind(**context) for r in self.resistances))
 
     def on_grid(self, spacing: float) -> Data:
         """The same data, with each field told the grid's spacing and the region that it is for."""

@@ -12,12 +12,13 @@ With ⟨·⟩ for the mean of the two sides, w is ⟨∂u/∂n⟩ except on a `d
 
 In a solid body u is continued by zero, which is smooth whatever the body's shape and wherever it
 cuts a wall. The sign s is 1 if the solid is on the minus side and −1 if on the plus side. L is the
-size of the face.
+size of the face. Where β varies, the factors are series along Γ.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from piim.core.cauchy import DEGREE, Graph
 from piim.core.data import Data
 from piim.core.patches import BLOCK, Patches
 from piim.coupling.fits import Fits, to_series
+from piim.fields import taylor
 from piim.fields.polynomials import exponents
 from piim.fields.taylor import Taylor, coefficients
 
@@ -47,12 +49,15 @@ class Conditions:
         count = np.bincount(face)[face]
         self.size = grid.h * (count / 7 if grid.dimension == 2 else np.sqrt(count / 15))
 
-        minus, plus, r = data.beta[inner], data.beta[outer], _resistances(data)[self.body]
-        mean, solved = (minus + plus) / 2, np.where(self.sign < 0, minus, plus)
+        minus, plus = (_coefficient(data, patches, side) for side in (inner, outer))
+        mean, r = (minus + plus) / 2, _resistances(data)[self.body]
+        self.gamma = (minus - plus) / mean * self.material + 2 * self.sign * self.conducting
+        self._from_flux = (plus - minus) / mean * (self.material * r / 4)
+        self._varies, self._per_beta = isinstance(mean, Taylor), 1 / mean * self.material
+        minus, plus, mean = (np.atleast_2d(taylor.value(b))[0] for b in (minus, plus, mean))
+        solved = np.where(self.sign < 0, minus, plus)
         kinds = [self.material, self.conducting, self.insulating]
-        self.gamma = np.select(kinds, [(minus - plus) / mean, 2 * self.sign, 0])
         self.alpha = np.select(kinds, [r * minus * (plus / mean), 2 * r * solved, self.size])
-        self._from_flux = self.material * r * (plus - minus) / (4 * mean)
         self.fits = Fits.build(patches, face)
         self._blocks = blocks(len(patches), BLOCK // 3)
         self._graphs = [
@@ -64,9 +69,10 @@ class Conditions:
         self.kept = np.asfortranarray((degrees <= 2) | (degrees * patches.bend <= 2.6))
         self.unit = self._polynomials(np.zeros(self._shape), _constant(self._shape))
 
-    def __call__(self, x: Array, given: Array | float) -> Array:
+    def __call__(self, x: Array, given: Array | float, source: Array | None = None) -> Array:
         """D's polynomials for the terms in w = n·x, where x has the shape (d, patches).
 
+        A `source` is the polynomials of −h² ΔD.
         [u] is fitted as it is, with `given` added. For [∂u/∂n] the vector is fitted, and the normal
         keeps its exact series: where Γ bends sharply it turns much faster than ∇u does.
         """
@@ -78,10 +84,10 @@ class Conditions:
             c = self.fits(values, some)
             c[..., :-1] = c[..., :-1] @ self.patches.frame[:, :, some].T
             *vector, value[..., some] = to_series(len(x)) @ c.T[:, None]
-            slope[..., some] = self._normal_part(k, vector) * self.gamma[some]
+            slope[..., some] = _times(self._normal_part(k, vector), self.gamma, some)
 
         each("fits", fill, range(len(self._blocks)))
-        return self._polynomials(value, slope)
+        return self._polynomials(value, slope, source)
 
     def given(self, data: Data, field: Array) -> tuple[Array, Array]:
         """D's polynomials for what `expand_jumps` lacks of a₀ and q₀, and a share of a₀ by patch.
@@ -90,17 +96,18 @@ class Conditions:
         α w. With a uniform `field` E the solve is for u − E·x, and a `derivative` body deflects E.
         """
         patches, (value, slope, jump) = self.patches, np.zeros((3, *self._shape))
-        active = (self.sign != 0) | self.material & (self.alpha != 0)
+        active = (self.sign != 0) | self.material & ((self.alpha != 0) | self._varies)
         for k in np.unique(self.body[active]).tolist():
             body, own = data.bodies[k - 1], np.flatnonzero(active & (self.body == k))
             for c, datum, factor in {
-                None: [(value, body.flux, self._from_flux), (jump, body.jump, self.material)],
+                None: [(value, body.flux, self._from_flux), (jump, body.jump, self.material)]
+                + [(slope, body.flux, self._per_beta)] * self._varies,
                 "value": [(value, body.datum, self.sign)],
                 "derivative": [(slope, body.datum, -abs(self.sign))],
             }.get(body.solid, []):
                 if not datum.zero:
                     series = patches.series(datum, own, DEGREE)
-                    c[..., own] = np.nan_to_num(series, posinf=0, neginf=0) * factor[own]
+                    c[..., own] = _times(np.nan_to_num(series, posinf=0, neginf=0), factor, own)
         if field.any() and self.insulating.any():
             for k, some in enumerate(self._blocks):
                 local = np.einsum("i,jin->jn", field, patches.frame[:, :, some])
@@ -117,23 +124,42 @@ class Conditions:
             normal = normal - Taylor(slope.c, DEGREE) * part
         return coefficients(normal * Taylor(graph.n_z.c, DEGREE), DEGREE, graph.n_z.c.shape[1:])
 
-    def _polynomials(self, value: Array, slope: Array) -> Array:
-        """The harmonic D with these series of D and ∂D/∂n on Γ."""
+    def _polynomials(self, value: Array, slope: Array, source: Array | None = None) -> Array:
+        """The D with these series of D and ∂D/∂n on Γ. Without a source it is harmonic."""
         grid = self.patches.grid
         result = np.zeros((len(exponents(grid.dimension, DEGREE)), len(self.patches)), order="F")
 
         def fill(k: int) -> None:
             some = self._blocks[k]
-            if value[..., some].any() or slope[..., some].any():
+            f = None if source is None else source[:, some]
+            if value[..., some].any() or slope[..., some].any() or f is not None:
                 data = (
                     Taylor(value[..., some], DEGREE),
                     Taylor(slope[..., some] * grid.h, DEGREE - 1),
                 )
-                result[:, some] = self._graphs[k].solve(*data)
+                result[:, some] = self._graphs[k].solve(*data, f)
 
         each("jumps", fill, range(len(self._blocks)))
         np.copyto(result, 0, where=~self.kept)
         return result
+
+
+def _coefficient(data: Data, patches: Patches, side: Array) -> Any:
+    """β of the region side[n] at each patch: as numbers or, if any β varies, as series along Γ."""
+    if not np.isnan(data.beta).any():
+        return data.beta[side]
+    c = np.empty(patches.graph.shape)
+    for k in np.unique(side).tolist():
+        own = np.flatnonzero(side == k)
+        c[..., own] = patches.series(data.regions[k].coefficient, own, DEGREE)
+    return Taylor(np.nan_to_num(c, posinf=0, neginf=0), DEGREE)
+
+
+def _times(c: Array, factor: Any, some: slice | Array) -> Array:
+    """The series c about some patches, times such a number or series."""
+    if isinstance(factor, Taylor):
+        return (Taylor(c, DEGREE) * Taylor(factor.c[..., some], DEGREE)).c
+    return c * factor[some]
 
 
 def _constant(shape: tuple[int, ...]) -> Array:

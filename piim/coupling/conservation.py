@@ -11,11 +11,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from piim.base.arrays import Array
-from piim.calculus.integrals import source_integrals
+from piim.calculus.integrals import beta_at, by_region, solution_on, source_integrals, summed
 from piim.calculus.parts import Parts
-from piim.calculus.quadrature import surface_rule
+from piim.calculus.quadrature import region_rules, surface_rule
 from piim.core.data import Data
+from piim.core.jumps import Jumps
 from piim.core.patches import Patches
+from piim.coupling.faces import Faces
 from piim.fields.field import sided
 
 
@@ -28,17 +30,20 @@ class Conservation:
         net: for each part, what its source, its derivative walls or its charge feed in.
     """
 
-    def __init__(self, data: Data, patches: Patches, parts: Parts) -> None:
+    def __init__(self, data: Data, patches: Patches, parts: Parts, sums: Faces) -> None:
+        beta, held = sums.beta, parts.held & ~sums.absorbing
         regions, faces = parts.region[parts.faces], np.arange(parts.faces.shape[1])
         kind = np.array(["", *(body.solid or "" for body in data.bodies)])[parts.region]
-        self.beta = np.where(data.solid, np.inf, data.beta)[regions]
+        self.beta = np.where(data.solid[regions], np.inf, beta)
         self._solved, self._side = np.isfinite(self.beta), self.beta.argmin(axis=0)
         unknown = (kind[parts.faces] != "derivative").all(axis=0) & self._solved.any(axis=0)
         self._weak = np.where(unknown, self.beta.min(axis=0), 0)
 
-        balanced = ~parts.held & (np.bincount(parts.faces[:, unknown].ravel(), None, len(kind)) > 0)
+        balanced = ~held & (np.bincount(parts.faces[:, unknown].ravel(), None, len(kind)) > 0)
         # A floating group balances as a whole, so its stiffest part follows from the others.
-        order = np.where(kind == "", -data.beta[parts.region], 0).argsort()
+        stiffness = np.zeros(len(kind))
+        stiffness[parts.faces] = beta * self._solved
+        order = (-stiffness).argsort()
         groups, first = np.unique(parts.floating[order], return_index=True)
         balanced[order[first[groups >= 0]]] = False
         self.adjustable = unknown & balanced[parts.faces].any(axis=0)
@@ -50,14 +55,33 @@ class Conservation:
         self.net = source_integrals(data, patches, parts)[0]
         for k in np.flatnonzero(kind == "charge").tolist():
             self.net[k] = float(data.bodies[parts.region[k] - 1].datum())
+        self._patches, self._absorbed = patches, np.zeros(len(kind))
+        wanted = np.isin(np.arange(len(data.regions)), parts.region[sums.absorbing])
+        self._rules = [
+            (
+                x,
+                w * by_region([r.reaction for r in data.regions], x, k),
+                k,
+                parts.at(patches, summed(x)[0], k),
+            )
+            for x, w, k in region_rules(data, patches.grid, patches.grid.whole, wanted)
+        ]
         given = _given(data, patches, parts)
         stiff = np.arange(2)[:, None] != self._side
         self._given = np.where(
             self._solved.all(axis=0), [-given, given] * stiff, given * self._solved
         )
 
-    def fluxes(self, mean: Array, jump: Array, whole: bool = True) -> Array:
-        """From ∫ ⟨∂u/∂n⟩ and ∫ [∂u/∂n]. Unless `whole`, the data count as zero."""
+    def absorb(self, u: Array, polynomials: Array) -> None:
+        """Take ∫ c u into the balance of the `absorbing` parts, for the calls that follow."""
+        self._absorbed[:] = 0
+        for points, weights, region, part in self._rules:
+            values = solution_on(Jumps(self._patches, polynomials), u, points, region, False)[0]
+            self._absorbed += np.bincount(part, summed(points, weights * values)[1], len(self.net))
+
+    def fluxes(self, mean: Array, jump: Array, uneven: Array, whole: bool = True) -> Array:
+        """From ∫ ⟨∂u/∂n⟩, ∫ [∂u/∂n] and `Faces.uneven`. Unless `whole`, the data count as zero."""
+        mean = mean + self._side.choose(uneven)
         flux, given = self._weak * (mean + (self._side - 0.5) * jump), whole * self._given
         for _ in range(2):  # the second pass recovers the digits that a contrast costs
             surplus = self.surplus(flux * self._solved + given, whole)[self._balanced]
@@ -68,7 +92,9 @@ class Conservation:
         """What flows into each part. A value wall has to take that up."""
         seen = np.where(self._solved, fluxes, fluxes[::-1]) * [[1], [-1]]
         return (
-            np.bincount(self._parts.faces.ravel(), seen.ravel(), len(self.net)) + whole * self.net
+            np.bincount(self._parts.faces.ravel(), seen.ravel(), len(self.net))
+            + whole * self.net
+            - self._absorbed
         )
 
 
@@ -79,7 +105,7 @@ def _given(data: Data, patches: Patches, parts: Parts) -> Array:
     fields = [data.background.source, *(b.datum if b.solid else b.flux for b in data.bodies)]
     counts = np.array([False, *(b.solid in (None, "derivative") for b in data.bodies)])
     counts &= [not field.zero for field in fields]
-    factor = np.select([solid[inner], solid[outer]], [-data.beta[outer], data.beta[inner]], 1)
+    factor = np.where(solid[inner], -1, 1)
     factor *= counts[body] & ~(solid[inner] & solid[outer])
     total = np.zeros(parts.faces.shape[1])
     for k in np.unique(inner[factor != 0]).tolist():
@@ -87,5 +113,10 @@ def _given(data: Data, patches: Patches, parts: Parts) -> Array:
         patch = patches.nearest(points)
         own = factor[patch] != 0
         terms = (weights * factor[patch])[own] * sided(fields, points[:, own], body[patch[own]])
+        terms *= np.where(
+            solid[body[patch[own]]],
+            beta_at(data, points[:, own], (inner + outer - body)[patch[own]]),
+            1,
+        )
         total += np.bincount(parts.face[patch[own]], terms, len(total))
     return total

@@ -2,7 +2,8 @@
 
 Where there are no sources the stencil conserves a flux of its own: the sum of its terms on the
 links that a closed face cuts. That sum has the scheme's order, needs no quadrature, and is still
-conserved at a corner. A face beside a source, or one that ends on a wall, takes a Gauss rule.
+conserved at a corner. A face beside a source, a reaction or a varying β, or one that ends on a
+wall, takes a Gauss rule.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.sparse import coo_array, csr_array
 
 from piim.base.arrays import Array
 from piim.base.work import blocks
+from piim.calculus.integrals import beta_at
 from piim.calculus.parts import Parts
 from piim.calculus.quadrature import surface_rule
 from piim.core import oblong, stencil
@@ -25,6 +27,8 @@ class Faces:
     """Results have one entry for each face.
 
     Attributes:
+        absorbing: for each part, whether it is stiff enough for its reaction to need a balance.
+        beta: (2, faces), the mean of β on the minus and on the plus side.
         by_links: whether a face is summed over links.
         weights: (d, patches), of a vector in the Gauss rules for its flux, once `weigh` has run.
     """
@@ -34,6 +38,14 @@ class Faces:
         self.patches, self.face, self.count = patches, parts.face, parts.faces.shape[1]
         self.by_links, self.weights = _by_links(data, patches, parts), np.zeros(patches.base.shape)
         self._weighed = np.zeros(self.count, bool)
+        beta = np.array([beta_at(data, patches.base, k) for k in (patches.inner, patches.outer)])
+        self.beta = data.beta[parts.region[parts.faces]]
+        means = np.array([self._sums(each) for each in beta]) / np.bincount(self.face)
+        self.beta = np.where(varies := np.isnan(self.beta), means, self.beta)
+        self._variation = (beta / self.beta[:, self.face] - 1) * varies[:, self.face]
+        solved = np.where(data.solid[parts.region[parts.faces]], np.nan, self.beta)
+        stiff = parts.faces[solved > 10 * np.fmin.reduce(solved, None, initial=np.inf)]
+        self.absorbing = parts.absorbing & (np.bincount(stiff, minlength=len(parts.region)) > 0)
         if oblong.needs_correction(grid):
             both = stencil.laplacian(grid.spacing) | stencil.defect(grid.spacing)
             band = Band.build(patches, both, oblong.interior(grid))
@@ -81,6 +93,14 @@ class Faces:
         terms += (self.weights * gradient).sum(axis=0)
         return self.jump(polynomials), links + self._sums(terms)
 
+    def uneven(self, polynomials: Array, gradient: Array) -> Array:
+        """(2, faces): ∫ (β/`beta` − 1) ∂u/∂n on each side, which vanishes if β is constant."""
+        if not self._variation.any():
+            return np.zeros(self.beta.shape)
+        half = self.patches.normal * polynomials[1] / (2 * self.patches.grid.h)
+        sides = np.array([gradient - half, gradient + half]) * self._variation[:, None]
+        return np.array([self._sums((self.weights * each).sum(axis=0)) for each in sides])
+
     def of_uniform(self, field: Array) -> Array:
         """∫ E·n for a uniform field E."""
         (row, column, _), step = self._band.entries, field * self.patches.grid.spacing
@@ -125,7 +145,9 @@ def _by_links(data: Data, patches: Patches, parts: Parts) -> Array:
     def beside(by_region: Array) -> Array:
         return by_region[patches.inner] | by_region[patches.outer]
 
-    spoilt = beside(np.array([not region.source.zero for region in data.regions]))
+    spoilt = beside(
+        np.array([not (region.source.zero and region.plain) for region in data.regions])
+    )
     for axis, end in np.ndindex(grid.dimension, 2):
         if not grid.periodic[axis]:
             cells = abs(patches.base[axis] - grid.box[axis][end]) / grid.spacing[axis]

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from piim.base.arrays import Array
 
 MAX_STEPS = 200  # after which GMRES has failed
+MAX_KEPT = 2**22  # numbers in the vectors v that are kept
 
 
 class Iteration:
@@ -22,18 +23,24 @@ class Iteration:
 
         The operator's last argument is x, unless x is zero.
         """
-        pairs: Array = np.reshape(self.pairs[: MAX_STEPS // 5], (-1, 2, len(b)))
+        pairs: Array = np.reshape(self.pairs, (-1, 2, len(b)))
         before, after = pairs[:, 0].T, pairs[:, 1].T
         weights, change = np.linalg.pinv(after, 1e-10), before - after
+        last: list[Array] = []
 
         def improved(v: Array) -> Array:
             return v + change @ (weights @ v)
 
         def apply(v: Array) -> Array:
             x = improved(v)
-            self.pairs.append((x, operator(x)))
-            return self.pairs[-1][1].copy()
+            last[:] = x, operator(x)
+            if len(self.pairs) < min(MAX_STEPS // 5, MAX_KEPT // len(b)):
+                self.pairs.append((x, last[1]))
+            return last[1].copy()
 
         matrix = LinearOperator((len(b),) * 2, apply, dtype=float)
         x, failed = gmres(matrix, b, rtol=0, atol=goal, restart=MAX_STEPS // 2, maxiter=2)
-        return None if failed else improved(x)
+        # Where x is much larger than b, its round-off is all that can be asked for.
+        if failed and not np.linalg.norm(last[1] - b) < 1e-13 * np.linalg.norm(last[0]):
+            return None
+        return improved(x)

@@ -5,8 +5,8 @@
     the potential of a floating conductor             its flux is its charge
     the level of u, which no wall fixes               the right-hand side adds up to zero
 
-The last is needed where a `value` body holds u on a grid with no value wall. Each number, and each
-row, is scaled like the norm of the values at the patches that it stands for.
+The last is needed where a `value` body holds u on a grid with no value wall and no reaction. Each
+number, and each row, is scaled like the norm of the values at the patches that it stands for.
 """
 
 import numpy as np
@@ -27,7 +27,9 @@ class Totals:
         floats = np.array([False, *(body.solid == "charge" for body in data.bodies)])
         charged = (floats[c.body] & c.conducting)[first]
         # Between parts that walls hold, only the sum over links is worth a row.
-        unheld = (~parts.held & ~data.solid[parts.region])[parts.faces].any(axis=0)
+        unheld = ((~parts.held | faces.absorbing) & ~data.solid[parts.region])[parts.faces].any(
+            axis=0
+        )
         conserved = (c.material | c.insulating)[first] & (faces.by_links | unheld)
         if conserved.any() or charged.any():
             faces.weigh(data, c.fits, unheld | charged)
@@ -38,21 +40,21 @@ class Totals:
 
         self._charged = np.flatnonzero(charged)
         self._bodies, self._body = np.unique(c.body[first[charged]], return_inverse=True)
-        self._beta = data.beta[
-            parts.region[parts.faces[1 * (c.sign[first] > 0), parts.face[first]]]
-        ]
+        self._beta = (1 * (c.sign[first] > 0)).choose(faces.beta)
         self._per_body = np.sqrt(self._by_body(counts))
         self._size = self._by_body(counts * c.size[first]) / self._per_body**2
         self._capacity = self._by_body(self._beta * area)
 
-        self.level = int(grid.floating and parts.held.any())
+        inert = all(own.reaction.zero for own in data.regions)
+        self.level = int(grid.floating and parts.held.any() and inert)
         self.size = len(self._conserved) + len(self._bodies) + self.level
 
     def prepare(self, data: Data, field: Array) -> None:
         """Take in the data, and a uniform applied field, for the solve that follows."""
+        self._field = field[:, None]
         self._charges = np.array([float(data.bodies[k - 1].datum()) for k in self._bodies])
         if self._conserved.size:
-            self._conservation = Conservation(data, self.faces.patches, self.parts)
+            self._conservation = Conservation(data, self.faces.patches, self.parts, self.faces)
             self._applied = self.faces.of_uniform(field)
 
     def impose(self, y: Array, polynomials: Array) -> float:
@@ -78,14 +80,19 @@ class Totals:
         if self.size == self.level:
             return []
         jump, mean = self.faces.integrals(u, polynomials, gradient)
+        uneven = self.faces.uneven(polynomials, gradient + whole * self._field)
+        weighted = jump + uneven[1] - uneven[0]
         leaks = np.bincount(self.parts.face, leak) / np.bincount(self.parts.face)
-        surplus = -self._by_body(self._beta * jump) - whole * self._charges
+        surplus = -self._by_body(self._beta * weighted) - whole * self._charges
         leaking = self._by_body(leaks) / np.bincount(self._body)
         rows = [(surplus / self._capacity + leaking) * self._per_body]
         if self._conserved.size:
             conservation, applied = self._conservation, whole * self._applied
-            minus, plus = conservation.fluxes(mean + applied, jump, whole) / conservation.beta
-            excess = jump - (plus - minus) + self._turned * applied
+            conservation.absorb(u, polynomials)
+            minus, plus = (
+                conservation.fluxes(mean + applied, jump, uneven, whole) / conservation.beta
+            )
+            excess = weighted - (plus - minus) + self._turned * applied
             rows.insert(0, excess[self._conserved] * self._per_face)
         return rows
 

@@ -65,7 +65,10 @@ class Traces:
         if all(region.source.zero for region in data.regions):
             return np.zeros((1 + patches.grid.dimension, len(patches)))
         both = sum(source_terms(data, patches, side) for side in (patches.inner, patches.outer))
-        mean = np.nan_to_num(both / 2, posinf=0, neginf=0)
+        return self.of_polynomials(np.nan_to_num(both / 2, posinf=0, neginf=0))
+
+    def of_polynomials(self, mean: Array) -> Array:
+        """The same, from the polynomials of −h² ΔU."""
         return -np.einsum("ikn,kn->in", self._particular, mean)
 
     @cached_property

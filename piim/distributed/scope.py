@@ -38,6 +38,8 @@ def _excesses(arguments: Mapping[str, Any], data: Data, grid: Grid) -> Iterator[
     for field in (region.coefficient for region in data.regions):
         if not field.uniform or field() != data.background.coefficient():
             yield field.name, "a coefficient that varies, or a second material"
+    for field in (each for each in data.resistances if not each.zero):
+        yield field.name, "a wall with a resistance"
     if grid.open:
         yield "walls", "open walls"
     if grid.floating:

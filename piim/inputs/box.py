@@ -31,6 +31,7 @@ class Wall(NamedTuple):
     kind: Kind
     data: Any = None  # as the user gave it
     open: bool = False
+    resistance: tuple[str, Any] = ("resistance", 0)  # its key, and what the user gave
 
 
 Walls = list[tuple[Wall, Wall]]
@@ -133,8 +134,14 @@ def _wall(name: str, item: Any) -> Wall:
         return Wall(name, "value", open=True)
     if isinstance(item, str) and item.lower() in _KINDS:
         return Wall(name, _KINDS[item.lower()])
+    if isinstance(item, Mapping) and "resistance" in item:
+        rest = {key: each for key, each in item.items() if key != "resistance"}
+        wall = _wall(name, rest) if rest else Wall(name, "value")
+        if wall.kind != "value":
+            raise ProblemError(f"{name}: a resistance goes with a value, not with a derivative")
+        return wall._replace(resistance=(f"{name}.resistance", item["resistance"]))
     if isinstance(item, Mapping) and len(item) == 1:
-        require_keys(name, item, _KINDS.keys() - {"periodic"})
+        require_keys(name, item, _KINDS.keys() - {"periodic"} | {"resistance"})
         [(kind, data)] = item.items()
         if data is not None:
             return Wall(f"{name}.{kind}", _KINDS[kind], data)

@@ -68,6 +68,9 @@ class Builder:
         parameters = {name: self.scope.known[name] for name in self.given["parameters"]}
         data = Data(self.context.box, self.kinds, Region(**regions[0]), tuple(made), parameters)
         sources = self.given.get("point_sources") or ()
+        given = (wall.resistance for pair in self.walls for wall in pair)
+        named = [(name, self.scope.expression(name, item, ())) for name, item in given]
+        data = replace(data, resistances=tuple(self.fields(named)))
         return replace(data, point_sources=sources, open=self.walls[0][0].open)
 
     def key(self, body: str, key: str) -> str:
@@ -205,6 +208,10 @@ class Builder:
                 )
             if wall.kind == "derivative":
                 return derived("derivative on a wall", [outward * slope[axis] for slope in slopes])
+            if (r := self.scope.expression(*wall.resistance, ())).number != 0:
+                terms = zip(u, beta, slopes, strict=True)
+                values = [v + outward * r * b * slope[axis] for (_, v), (_, b), slope in terms]
+                return derived("value beyond a wall", values)
             return exact if wall.kind == "value" else [None] * len(u)
 
         ends = [

@@ -103,6 +103,7 @@ def _require_signs(data: Data) -> None:
             raise ProblemError(
                 f"{field.name}: is {beta:g}, but must be positive for the equation to be elliptic"
             )
-    for field in *(body.resistance for body in data.bodies), *(r.reaction for r in data.regions):
+    resistances = *data.resistances, *(body.resistance for body in data.bodies)
+    for field in *resistances, *(region.reaction for region in data.regions):
         if field.uniform and finite(field.name, field()) < 0:
             raise ProblemError(f"{field.name}: is {field():g}, but cannot be negative")

@@ -51,6 +51,9 @@ def terms(data: Data, grid: Grid) -> Iterator[Term]:
     for i, ends in enumerate(ENDS.T.tolist()):
         if np.ptp(near[:, i]) or data.solid[k := int(near[0, i])]:
             continue
+        cooled = not all(data.resistances[wall].zero for wall in (ends[0], 2 + ends[1]))
+        if cooled or not data.regions[k].plain:  # their terms are others
+            continue
         # The order of the derivative that each wall holds: ξ = 0 is the side, η = 0 the floor.
         side, floor = (int(data.kinds[axis][end] == "derivative") for axis, end in enumerate(ends))
         scale = np.array([(-unit) ** side, (-unit) ** floor, unit**2 / data.beta[k]])

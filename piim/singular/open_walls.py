@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from piim.base.arrays import Array
 from piim.base.errors import REFINE, ProblemError, Unresolved, place
 from piim.core import walls
 from piim.core.data import Data
+from piim.core.grid import Grid
 from piim.core.patches import Patches
 from piim.singular.subtraction import Term
 
@@ -31,10 +33,25 @@ def _require_clearance(data: Data, patches: Patches) -> None:
             )
 
 
+def _on_walls(grid: Grid) -> Array:
+    meshes = (grid.mesh(walls.layer(grid.whole, *wall)) for wall in np.ndindex(grid.dimension, 2))
+    return np.hstack([np.reshape(np.broadcast_arrays(*m), (len(m), -1)) for m in meshes])
+
+
 def terms(data: Data, patches: Patches) -> Iterator[Term]:
     """The applied field, so that what is left of u vanishes far away."""
     _require_clearance(data, patches)
-    outer = int(patches.region.flat[0])
+    outer, points = int(patches.region.flat[0]), _on_walls(patches.grid)
+    beta, c = data.regions[outer].coefficient, data.regions[outer].reaction
+    size = np.ptp(data.box, axis=1).max()
+    for own, level, scale in (beta, beta.at(points)[0], 1), (c, 0, size**2):
+        excess = abs(own.at(points) - level) * scale / beta.at(points)
+        if excess.max() > 100 * NEGLIGIBLE:
+            raise ProblemError(
+                f"{own.name}: reaches the open walls at {place(points[:, excess.argmax()])}. In "
+                "free space β is constant and there is no reaction: widen the domain, or give "
+                "the walls a value"
+            )
     if (field := data.regions[outer].walls[0]) and not field.zero:
         yield Term(outer, field.expression, harmonic=False)
 
@@ -46,10 +63,9 @@ def doubts(data: Data, smooth: Data, patches: Patches, size: float) -> list[str]
     """
     grid, outer = patches.grid, patches.region.flat[0]
     given, left = data.regions[outer], smooth.regions[outer]
-    meshes = (grid.mesh(walls.layer(grid.whole, *wall)) for wall in np.ndindex(grid.dimension, 2))
-    points = np.hstack([np.reshape(np.broadcast_arrays(*m), (len(m), -1)) for m in meshes])
-    f = abs(left.source.at(points))
-    effect, at = f.max() * (grid.h * max(grid.cells) / 4) ** 2 / given.beta, points[:, f.argmax()]
+    points = _on_walls(grid)
+    f, beta = abs(left.source.at(points)), given.coefficient.at(points).max()
+    effect, at = f.max() * (grid.h * max(grid.cells) / 4) ** 2 / beta, points[:, f.argmax()]
     if effect <= NEGLIGIBLE * size:
         return []
     own = given.source(*at)

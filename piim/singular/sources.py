@@ -32,6 +32,12 @@ def terms(data: Data, patches: Patches) -> Iterator[Term]:
     region = _regions(data, rows[:, :-1].T)
     for k in np.unique(region).tolist():
         own, (*first, _) = data.regions[k], rows[region == k][0]
+        if not own.plain:
+            what = "β varies" if own.reaction.zero else "there is a reaction"
+            raise ProblemError(
+                f"point_sources: {place(first)} is in a region where {what}. Put a small body with "
+                "a constant coefficient and no reaction around it"
+            )
         for axis, end, _ in walls.of_kind(data, "periodic"):
             if (patches.region[walls.layer(grid.whole, axis, end)] == k).any():
                 raise ProblemError(

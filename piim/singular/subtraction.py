@@ -161,11 +161,15 @@ class Known:
             outward = np.eye(len(self.data.box))[axis] * (2 * end - 1)
             fixed = self.data.kinds[axis][end] == "value"
             parts = (t.on_walls.get(wall, t.value if fixed else t.along(outward)) for t in terms)
-            fields[wall] = field and field.minus(field.expression if self.data.open else sum(parts))
+            share = sum(parts)
+            if not (r := self.data.resistances[wall]).zero:
+                share += r() * own.coefficient.expression * sum(t.along(outward) for t in terms)
+            fields[wall] = field and field.minus(field.expression if self.data.open else share)
         source, beta = own.source, own.coefficient.expression
         for s in (term.value for term in terms if not term.harmonic):
             axes = AXES[: len(self.data.box)]
             source = source.minus(-sum(differentiate(beta * differentiate(s, a), a) for a in axes))
+            source = source if own.reaction.zero else source.minus(own.reaction.expression * s)
         return replace(own, walls=tuple(fields), source=source)
 
     def _on_surface(

@@ -6,6 +6,7 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, suggestion
+from piim.calculus.integrals import beta_at
 from piim.calculus.interpolation import interpolate
 from piim.calculus.parts import Parts
 from piim.calculus.quadrature import wall_rule
@@ -18,6 +19,7 @@ from piim.coupling.faces import Faces, mirrors
 from piim.coupling.fits import Fits
 from piim.coupling.system import BoundarySystem
 from piim.coupling.traces import Traces
+from piim.coupling.volume import Volume, divided
 from piim.fields.field import sided
 from piim.singular.subtraction import Known
 
@@ -31,6 +33,7 @@ class Fluxes:
         self, data: Data, jumps: Jumps, u: Array, system: BoundarySystem | None = None
     ) -> None:
         self.data, self.jumps, self.u, patches = data, jumps, u, jumps.patches
+        system = system if len(patches) else None
         self.parts = parts = system.parts if system else Parts.find(data, patches)
         faces = system.faces if system else Faces(data, patches, Band.of_laplacian(patches), parts)
         gradient = np.zeros(patches.base.shape)
@@ -38,10 +41,17 @@ class Fluxes:
             fits = system.conditions.fits if system else Fits.build(patches, parts.face)
             faces.weigh(data, fits, np.ones(faces.count, bool))
             traces = system.traces if system else Traces(patches)
-            gradient = (traces(u, jumps.polynomials) + traces.of_sources(data))[1:]
-        conservation = Conservation(data, patches, parts)
+            gradient = (traces(u, jumps.polynomials) + traces.of_sources(divided(data)))[1:]
+            if not all(own.plain for own in data.regions):
+                volume = (system and system.volume) or Volume(data, patches)
+                sources = volume.impose(u.ravel(), np.zeros(u.ndim), np.zeros(u.shape))
+                gradient += traces.of_polynomials(sources.mean(axis=0))[1:]
+        conservation = Conservation(data, patches, parts, faces)
+        conservation.absorb(u, jumps.polynomials)
         jump, mean = faces.integrals(u, jumps.polynomials, gradient)
-        minus, plus = through = conservation.fluxes(mean, jump)
+        minus, plus = through = conservation.fluxes(
+            mean, jump, faces.uneven(jumps.polynomials, gradient)
+        )
         inner, outer = parts.region[parts.faces]
         count = len(data.regions)
         self.bodies = np.bincount(outer, minus * data.solid[outer], count) - np.bincount(
@@ -72,6 +82,7 @@ class Fluxes:
             touched[2 * a + e, parts.label[walls.layer(grid.whole, a, e)]] = True
         touched &= ~data.solid[parts.region]
         sole = touched[2 * axis + end] & (touched.sum(axis=0) == 1)
+        sole &= np.array([own.reaction.zero for own in data.regions])[parts.region]
         total = -self._surplus[sole].sum()
         if kind == "value" and (sole == touched[2 * axis + end]).all():
             return float(total)
@@ -79,6 +90,7 @@ class Fluxes:
         u, region = (np.moveaxis(a, axis, 0)[::inward][:2] for a in (self.u, patches.region))
         k, others = int(region.flat[0]), [a for a in range(grid.dimension) if a != axis]
         clear = kind != "derivative" and (region == k).all() and data.regions[k].source.zero
+        clear &= data.regions[k].plain
         if clear and all(
             grid.periodic[a] or mirrors(data, a, e)[k] for a in others for e in (0, 1)
         ):
@@ -97,4 +109,4 @@ class Fluxes:
             outward = -inward * (
                 interpolate(self.jumps, self.u, points, region, True)[axis] + field
             )
-        return float(total + weights[own] @ (data.beta[region] * outward))
+        return float(total + weights[own] @ (beta_at(data, points, region) * outward))

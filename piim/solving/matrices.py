@@ -93,6 +93,8 @@ def effective_coefficient(problem: Problem, n: Cells = None, *, tol: float | Non
             f"bodies.{name}: has a value, which no mean field leaves it in every cell. For a "
             "conductor give charge = 0"
         )
+    for field in (own.reaction for own in data.regions if not own.reaction.zero):
+        raise ProblemError(f"{field.name}: with a reaction no mean field repeats from cell to cell")
     return _matrix(list(AXES[: len(data.box)]), _mean_fluxes, data, n, tol)
 
 
@@ -102,9 +104,11 @@ def _mean_fluxes(solver: Solver) -> Array:
     grid, unit = patches.grid, np.eye(patches.grid.dimension)
     if system is None:
         return unit * data.beta[patches.region.flat[0]] * ~data.solid[patches.region.flat[0]]
-    parts, c, sides = system.parts, system.conditions, np.ptp(grid.box, axis=1)
-    conductors = np.unique(c.body[c.conducting]).tolist()
-    by_body, by_face = _unwrapped(patches, c.body)[0], _unwrapped(patches, parts.face)
+    parts, sides, conductors, by_body = system.parts, np.ptp(grid.box, axis=1), [], patches.base
+    if len(patches):
+        c = system.conditions
+        conductors = np.unique(c.body[c.conducting]).tolist()
+        by_body, by_face = _unwrapped(patches, c.body)[0], _unwrapped(patches, parts.face)
     matrix = np.zeros(unit.shape)
     for j, field in enumerate(unit):
         u, jumps = solver.solve(data, field, by_body)
@@ -115,6 +119,7 @@ def _mean_fluxes(solver: Solver) -> Array:
             spanning = parts.region[present.all(axis=0)]
             if (
                 len(spanning) == 1
+                and data.plain
                 and by_face[1][i] > (4 if grid.square else 6)
                 and not data.solid[spanning[0]]
             ):

@@ -11,7 +11,7 @@ from piim.base.errors import ProblemError
 from piim.base.work import working
 from piim.calculus.means import means, remove_means
 from piim.calculus.parts import Parts
-from piim.checks import bodies, consistency, hidden, resolution, samples
+from piim.checks import bodies, coefficients, consistency, hidden, resolution, samples
 from piim.core import oblong, poisson, scheme
 from piim.core.band import Band
 from piim.core.data import Data
@@ -39,12 +39,10 @@ class Solver:
 
     def __init__(self, given: Data, grid: Grid) -> None:
         data = on_grid(given, grid)
-        for own in (own for own in data.regions if not own.plain):
-            name = (own.reaction if own.coefficient.uniform else own.coefficient).name
-            raise ProblemError(f"{name}: piim cannot yet solve with a reaction or a varying β")
         doubts = [doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid)]
         smooth, of_masks = rounding.coarsen_masks(data, grid)
         self._discretise(smooth, grid)
+        doubts += coefficients.doubts(smooth, self.patches)
         doubts += consistency.periodic(smooth, grid) + samples.doubts(given, smooth, self.patches)
         doubts += sources.doubts(data, self.patches) if data.point_sources else []
         rounded, of_shapes = rounding.round_corners(smooth, self.patches, self.band)
@@ -55,8 +53,9 @@ class Solver:
         self.true = None if rounded is data else data
         self.doubts = doubts + of_masks + of_shapes + resolution.cells(grid)
         data, patches, band, parts = self.data, self.patches, self.band, self.parts
-        coupled = parts and data.coupled and len(patches)
+        coupled = parts and data.coupled and (len(patches) or not data.plain)
         self.system = BoundarySystem(data, patches, band, parts) if parts and coupled else None
+        self.doubts += self.system.doubts if self.system else []
         self._invert = free_space.solve if grid.open else poisson.solve
         if self.system and grid.open:
             self.system.fast_solve = partial(self._invert, grid)
@@ -84,7 +83,7 @@ class Solver:
         self.doubts = (
             self.doubts
             or resolution.steps(resolution.largest_step(data, jumps, band.links), patches.grid, u)
-            or (resolution.fitted(data, jumps, u) if system else [])
+            or (resolution.fitted(data, jumps, u) if system and len(patches) else [])
         )
         return u, jumps
 

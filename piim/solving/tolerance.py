@@ -17,6 +17,7 @@ from piim.core import oblong
 from piim.core.data import Data
 from piim.core.grid import Grid
 from piim.core.jumps import Jumps
+from piim.fields.field import scattered
 from piim.inputs.cells import footprint, grid_for, memory
 from piim.solving.single import solve_on
 from piim.solving.solution import Solution
@@ -119,7 +120,9 @@ def _round_off(data: Data, grid: Grid) -> tuple[float, float]:
     least = 1e-14 + 4 * grid.round_off / float(np.ptp(data.box, axis=1).min())
     if not data.coupled:
         return least, 30 * least
-    return least, 30 * least + 1e-13 * max(grid.cells) + 1e-15 * max(data.beta) / min(data.beta)
+    beta = np.abs([own.coefficient(*scattered(data.box)) + np.zeros(32) for own in data.regions])
+    contrast = np.nanmax(beta) / np.nanmin(beta)
+    return least, 30 * least + 1e-13 * max(grid.cells) + 1e-15 * contrast
 
 
 def _estimate(earlier: Array, change: Array) -> float:

@@ -1,0 +1,64 @@
+"""Checks that β is positive, that c is not negative, and that both are smooth within a region."""
+
+import numpy as np
+
+from piim.base.arrays import Array
+from piim.base.errors import REFINE, ProblemError, place
+from piim.core.data import Data
+from piim.core.patches import Patches
+from piim.fields.field import Field
+
+
+def doubts(data: Data, patches: Patches) -> list[str]:
+    """Refuse a wrong sign or a jump in β, and doubt what the grid does not resolve."""
+    grid, found = patches.grid, []
+    for k in (k for k, own in enumerate(data.regions) if not own.plain):
+        beta, c, own = data.regions[k].coefficient, data.regions[k].reaction, patches.region == k
+        on_surface = patches.base[:, (patches.inner == k) | (patches.outer == k)]
+        points = np.hstack([grid.points(np.array(np.nonzero(own))), on_surface])
+        for field in (each for each in (beta, c) if not each.uniform and own.any()):
+            values = field.at(points)
+            if (least := values.min()) < 0 or (least == 0 and field is beta):
+                raise ProblemError(
+                    f"{field.name}: is {least:g} at {place(points[:, values.argmin()])}, but "
+                    + ("must be positive" if field is beta else "cannot be negative")
+                )
+            at_nodes = np.full(grid.shape, np.nan)
+            at_nodes[own] = (np.log(values) if field is beta else values / (values.max() or 1))[
+                : own.sum()
+            ]
+            for first, last in _rough(at_nodes):
+                ends = grid.points(np.transpose([first, last]))
+                if field is beta and not field.analytic:
+                    _refuse_jump(field, *ends.T)
+                found.append(
+                    f"{field.name}: jumps, has a kink or changes too fast for this grid near "
+                    f"{place(ends.mean(axis=1))}, so the order drops. {REFINE}"
+                )
+    return found[:1]
+
+
+def _rough(values: Array) -> list[tuple[Array, Array]]:
+    """The ends of seven nodes in a line whose sixth difference exceeds all second ones, if any."""
+    lines = []
+    for axis, unit in enumerate(np.eye(values.ndim, dtype=int)):
+        second, sixth = (np.nan_to_num(abs(np.diff(values, k, axis))) for k in (2, 6))
+        if sixth.max(initial=0) > second.max(initial=0) + 1e-9:
+            first = np.array(np.unravel_index(sixth.argmax(), sixth.shape))
+            lines.append((first, first + 6 * unit))
+    return lines
+
+
+def _refuse_jump(field: Field, start: Array, end: Array) -> None:
+    """Close in on the largest second difference along a line. Only at a jump does it stay."""
+    for _ in range(8):
+        points = np.linspace(start, end, 33)
+        values = field.at(points.T)
+        k = abs(np.diff(values, 2)).argmax()
+        start, end = points[k], points[k + 2]
+    if abs(values[k + 2] - values[k]) > 1e-6 * values[k]:
+        raise ProblemError(
+            f"{field.name}: jumps from {values[k]:g} to {values[k + 2]:g} at "
+            f"{place(start.round(8))}, where there is no surface. Make the jump an interface or a "
+            "body, with a coefficient of its own"
+        )
