@@ -24,12 +24,12 @@ def doubts(data: Data, patches: Patches) -> list[str]:
                     + ("must be positive" if field is beta else "cannot be negative")
                 )
             at_nodes = np.full(grid.shape, np.nan)
-            at_nodes[own] = (np.log(values) if field is beta else values / (values.max() or 1))[
-                : own.sum()
-            ]
+            may_jump = field is beta and not field.analytic  # and even where it is small
+            scaled = np.log(values) if may_jump else values / (values.max() or 1)
+            at_nodes[own] = scaled[: own.sum()]
             for first, last in _rough(at_nodes):
                 ends = grid.points(np.transpose([first, last]))
-                if field is beta and not field.analytic:
+                if may_jump:
                     _refuse_jump(field, *ends.T)
                 found.append(
                     f"{field.name}: jumps, has a kink or changes too fast for this grid near "

@@ -45,9 +45,10 @@ class Problem:
         flux_jump: [β ∂u/∂n].
         surface_source: the σ of −∇·(β∇u) = f + σ δ_Γ.
         boundary: u on the walls that `walls` does not name.
-        coefficient: β, a positive constant on each side.
+        coefficient: β, which is positive.
         walls: such as {"x-": {"value": 0}, "x+": {"derivative": "sin(y)"}, "y": "periodic"}. The
-            derivative is the outward normal one. {"*": "open"} is free space, in which `boundary`
+            derivative is the outward normal one. Beside a value, "resistance" R makes the wall
+            u + R β ∂u/∂ν = value. {"*": "open"} is free space, in which `boundary`
             is the applied field.
         exact: the solution, if known. It serves only to measure errors.
         parameters: names for formulas to use, each a number or a formula itself.
@@ -96,7 +97,7 @@ class Problem:
     ) -> Problem:
         """The problem that `solution` solves, which is smooth on each side. It is `exact` too.
 
-        `walls` names kinds only, as in {"x-": "derivative"}.
+        `walls` names kinds only, as in {"x-": "derivative", "y": {"resistance": 2}}.
         """
         return cls._of(build({key: item for key, item in locals().items() if key != "cls"}))
 
