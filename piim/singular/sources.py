@@ -15,7 +15,7 @@ from piim.core import walls
 from piim.core.data import Data
 from piim.core.grid import Grid
 from piim.core.patches import Patches
-from piim.fields.expression import AXES, COORDINATES, Function, X, apply, differentiate
+from piim.fields.expression import AXES, COORDINATES, Expr, Function, X, apply, differentiate, wrap
 from piim.fields.field import Field
 from piim.fields.limits import OBLIQUE, nudged
 from piim.fields.taylor import Taylor
@@ -32,11 +32,10 @@ def terms(data: Data, patches: Patches) -> Iterator[Term]:
     region = _regions(data, rows[:, :-1].T)
     for k in np.unique(region).tolist():
         own, (*first, _) = data.regions[k], rows[region == k][0]
-        if not own.plain:
-            what = "β varies" if own.reaction.zero else "there is a reaction"
+        for varying in (each for each in (own.coefficient, own.reaction) if not each.uniform):
             raise ProblemError(
-                f"point_sources: {place(first)} is in a region where {what}. Put a small body with "
-                "a constant coefficient and no reaction around it"
+                f"point_sources: {place(first)} is in a region where {varying.name} varies. Put a "
+                "small body with a constant coefficient and reaction around it"
             )
         for axis, end, _ in walls.of_kind(data, "periodic"):
             if (patches.region[walls.layer(grid.whole, axis, end)] == k).any():
@@ -44,14 +43,27 @@ def terms(data: Data, patches: Patches) -> Iterator[Term]:
                     f"point_sources: {place(first)} is in a region that reaches the periodic walls "
                     f"of {AXES[axis]}, which piim cannot solve. Give a narrow Gaussian as `source`"
                 )
-        green: Any = X**-0.5 / (4 * np.pi) if d == 3 else np.log(X) / (-4 * np.pi)
+        green, limit = _green(d, np.sqrt(own.reaction() / own.beta))
         kernel, rate = (
             Field("point_sources", graph / own.beta, own.source.context)
             for graph in (green, 2 * differentiate(green, "x"))
         )
-        field = _Sum(rows[region == k], kernel, rate, 0.0, (ON * grid.round_off) ** 2)
+        field = _Sum(rows[region == k], kernel, rate, limit / own.beta, (ON * grid.round_off) ** 2)
         slope = apply(field, *COORDINATES[:d], *DIRECTION[:d])
         yield Term(k, apply(field, *COORDINATES[:d]), tuple(field.rows[:, :-1].tolist()), slope)
+
+
+def _green(dimension: int, kappa: float) -> tuple[Any, float]:
+    """G, with X for r², and the limit of G less the unscreened one at r = 0."""
+    r = np.sqrt(X)
+    if dimension == 3:
+        return np.exp(-kappa * r) * X**-0.5 / (4 * np.pi), -kappa / (4 * np.pi)
+    if not kappa:
+        return np.log(X) / (-4 * np.pi), 0.0
+    from piim.inputs.symbolic import special  # SymPy is slow to import
+
+    limit = -np.log(kappa / 2) - np.euler_gamma
+    return special("besselk", Expr(0.0), wrap(kappa * r)) / (2 * np.pi), limit / (2 * np.pi)
 
 
 def doubts(data: Data, patches: Patches) -> list[str]:

@@ -216,7 +216,10 @@ def test_in_free_space_the_box_does_not_matter():
             r"coefficient: jumps from 1 to 2 at \(0.3, .*no surface",
         ),
         ({"coefficient": "2 + x", "walls": {"x": "periodic"}}, "coefficient: is not periodic in x"),
-        ({"coefficient": "2 + x", "point_sources": [(0, 0, 1)]}, "point_sources: .* β varies"),
+        (
+            {"coefficient": "2 + x", "point_sources": [(0, 0, 1)]},
+            "point_sources: .* coefficient varies",
+        ),
         ({"coefficient": "2 + x", "walls": {"*": "open"}}, "coefficient: reaches the open walls"),
         ({"reaction": 1, "walls": {"*": "open"}}, "reaction: reaches the open walls"),
         ({"walls": {"x": {"resistance": -1}}}, "walls.x.resistance: is -1, but cannot be"),

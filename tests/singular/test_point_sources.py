@@ -8,6 +8,7 @@ import pytest
 from manufactured import CUBE, SQUARE, assert_converges, assert_order
 from matplotlib.figure import Figure
 from scipy.integrate import dblquad
+from scipy.special import iv, kv
 
 import piim
 
@@ -99,6 +100,25 @@ def test_one_body_in_two_regions():
     assert_converges(problem, [32, 64, 128], 1e-11)
 
 
+def test_screened_line_charge_in_a_grounded_pipe():
+    """Graf's addition theorem gives the field that the pipe sends back. Here κ = 2 and β = 3."""
+    problem, ns = piim.Problem(**in_a_pipe(value=0), coefficient=3, reaction=12), [32, 64, 128]
+    m, a = np.arange(-30, 31), 2 * np.sqrt(0.13)
+    truth = -(np.euler_gamma + (iv(m, a) ** 2 * kv(m, 2) / iv(m, 2)).sum()) / (3 * np.pi)
+    solutions = [piim.solve(problem, n) for n in ns]
+    assert_order(ns, [abs(each.at_sources[0] - truth) for each in solutions], 6, 1e-11)
+    assert solutions[1].flux("pipe") == pytest.approx(-2 * iv(0, a) / iv(0, 2), abs=1e-8)
+    assert solutions[1].integral("12*u") == pytest.approx(2 + solutions[1].flux("pipe"), abs=1e-8)
+
+
+def test_screened_charge_in_3d():
+    u = "2*exp(-3*hypot(x - 0.25, y, z))/(4*pi*hypot(x - 0.25, y, z))"
+    problem = piim.Problem(CUBE, reaction=9, point_sources=[(0.25, 0, 0, 2)], boundary=u, exact=u)
+    solution = piim.solve(problem, 8)
+    assert solution.errors().max < 1e-14
+    assert solution.at_sources == pytest.approx([-6 / (4 * np.pi)], rel=1e-13)
+
+
 def test_kirkwood():
     ball = {"interface": "hypot(x, y, z) - 2", "coefficient": {"minus": 1, "plus": 80}}
     rows = [(1, 0, 0, 4 * np.pi)]
@@ -155,6 +175,7 @@ def test_a_source_near_a_surface_or_a_wall(x, message):
         ([(0.3, 0.4, 1)], {"interface": "hypot(x, y) - 0.5"}, "is on the surface of 'minus'"),
         ([(0, 0, 1)], {"bodies": {"rod": {"shape": "x - 0.3", "value": 1}}}, "solid body 'rod'"),
         ([(0, 0, 1)], {"walls": {"y": "periodic"}}, "periodic walls of y"),
+        ([(0, 0, 1)], {"reaction": "x^2"}, "where reaction varies"),
         ([(0, 0, 0, 1)], {}, r"needs rows \(x, y, q\)"),
         ([(0, 0, 1), (0, 1)], {}, "regular array"),
         ([(0, 0, 1), (0, 0.5, np.nan)], {}, "row 2"),
