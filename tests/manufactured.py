@@ -82,3 +82,45 @@ def assert_order(ns, errors, order, size):
 def assert_converges(problem, ns, size, order=6):
     table = piim.convergence(problem, ns)
     assert_order(table.ns, table.max, order, size)
+
+
+def _normal_derivative(psi, u, axes):
+    slope = [psi.diff(a) for a in axes]
+    along = sum(u.diff(a) * n for a, n in zip(axes, slope, strict=True))
+    return along / sp.sqrt(sum(n**2 for n in slope))
+
+
+def solid(psi, kind, resistance=0, u=OUTSIDE, domain=SQUARE):
+    """A solid body in β = 2, with a multiple of ψ in its data."""
+    axes = (x, y, z)[: len(domain)]
+    leaving = -_normal_derivative(psi, u, axes)
+    body = {kind: (u + resistance * 2 * leaving if kind == "value" else leaving) + psi / 3}
+    if resistance:
+        body["resistance"] = resistance
+    source = -2 * sum(u.diff(a, 2) for a in axes)
+    bodies = {"body": {"shape": psi, **body}}
+    return piim.Problem(domain, bodies=bodies, coefficient=2, source=source, boundary=u, exact=u)
+
+
+def contact(psi, resistance, beta, minus=INSIDE, plus=OUTSIDE, domain=SQUARE):
+    """Two materials with a resistance between them."""
+    axes, u = (x, y, z)[: len(domain)], {"minus": minus, "plus": plus}
+    coefficient = dict(zip(u, beta, strict=True))
+    inner, outer = (coefficient[s] * _normal_derivative(psi, u[s], axes) for s in u)
+    return piim.Problem(
+        domain,
+        psi,
+        coefficient=coefficient,
+        source={s: -coefficient[s] * sum(u[s].diff(a, 2) for a in axes) for s in u},
+        resistance=resistance,
+        jump=plus - minus - resistance * (inner + outer) / 2 + psi,
+        flux_jump=outer - inner + min(beta) * psi,
+        boundary=u,
+        exact=u,
+    )
+
+
+def plates(dimension=2, **options):
+    """The unit box with u = 0 at x = 0, u = 1 at x = 1, and no flux elsewhere."""
+    walls = {"*": {"derivative": 0}, "x-": {"value": 0}, "x+": {"value": 1}}
+    return piim.Problem([(0, 1)] * dimension, walls=walls, **options)
