@@ -7,8 +7,8 @@ Start at `system`, which is the whole boundary system. Then read:
     fits            that unknown between the patches, as series along Γ
     traces          the means of both sides' u and ∇u on Γ, from the nodes
     conservation    the flux through each face, which the system conserves
-    smoothing       the preconditioner for a resistance
     volume          the unknown source of a varying β or a reaction, which uses `differences`
     cooling         the unknown values on walls with a resistance
+    preconditioner  for the rows of a resistance
     iteration       GMRES, for several right-hand sides
 """

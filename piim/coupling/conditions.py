@@ -23,7 +23,6 @@ from typing import Any
 import numpy as np
 
 from piim.base.arrays import Array
-from piim.base.errors import ProblemError
 from piim.base.work import blocks, each
 from piim.core.cauchy import DEGREE, Graph
 from piim.core.data import Data
@@ -50,7 +49,10 @@ class Conditions:
         self.size = grid.h * (count / 7 if grid.dimension == 2 else np.sqrt(count / 15))
 
         minus, plus = (_coefficient(data, patches, side) for side in (inner, outer))
-        mean, r = (minus + plus) / 2, _resistances(data)[self.body]
+        mean, r = (
+            (minus + plus) / 2,
+            np.array([0.0, *(b.resistance() for b in data.bodies)])[self.body],
+        )
         self.gamma = (minus - plus) / mean * self.material + 2 * self.sign * self.conducting
         self._from_flux = (plus - minus) / mean * (self.material * r / 4)
         self._varies, self._per_beta = isinstance(mean, Taylor), 1 / mean * self.material
@@ -58,6 +60,7 @@ class Conditions:
         solved = np.where(self.sign < 0, minus, plus)
         kinds = [self.material, self.conducting, self.insulating]
         self.alpha = np.select(kinds, [r * minus * (plus / mean), 2 * r * solved, self.size])
+        self.resistive = 1 + ~self.insulating * self.alpha / (2 * self.size)
         self.fits = Fits.build(patches, face)
         self._blocks = blocks(len(patches), BLOCK // 3)
         self._graphs = [
@@ -69,15 +72,26 @@ class Conditions:
         self.kept = np.asfortranarray((degrees <= 2) | (degrees * patches.bend <= 2.6))
         self.unit = self._polynomials(np.zeros(self._shape), _constant(self._shape))
 
-    def __call__(self, x: Array, given: Array | float, source: Array | None = None) -> Array:
-        """D's polynomials for the terms in w = n·x, where x has the shape (d, patches).
+    def unscaled(self, x: Array) -> tuple[Array, Array]:
+        """The mean gradient and w. In x (d, patches) its normal component is `resistive` times w,
+        so that it has the size of the others behind any resistance."""
+        across = (x * self.patches.normal).sum(axis=0)
+        w = across / self.resistive
+        return x + self.patches.normal * (w - across), w
 
-        A `source` is the polynomials of −h² ΔD.
-        [u] is fitted as it is, with `given` added. For [∂u/∂n] the vector is fitted, and the normal
-        keeps its exact series: where Γ bends sharply it turns much faster than ∇u does.
+    def of_slope(self, values: Array) -> Array:
+        """The polynomials of a D that vanishes on Γ, with these values of ∂D/∂n at the patches."""
+        c = self.fits(values[:, None], slice(None))[..., 0]
+        return self._polynomials(np.zeros(self._shape), to_series(len(self.patches.base)) @ c.T)
+
+    def __call__(self, x: Array, jump: Array, source: Array | None = None) -> Array:
+        """D's polynomials from the values of [u] and of a gradient x (d, patches), whose n·x is w.
+
+        The vector is fitted, and the normal keeps its exact series: where Γ bends sharply it turns
+        much faster than ∇u does. A `source` is the polynomials of −h² ΔD.
         """
         value, slope = np.empty((2, *self._shape))
-        values = np.vstack([x, self.alpha * (x * self.patches.normal).sum(axis=0) + given]).T.copy()
+        values = np.vstack([x, jump]).T.copy()
 
         def fill(k: int) -> None:
             some = self._blocks[k]
@@ -165,12 +179,3 @@ def _times(c: Array, factor: Any, some: slice | Array) -> Array:
 def _constant(shape: tuple[int, ...]) -> Array:
     """The series of 1."""
     return coefficients(1.0, DEGREE, shape[1:])
-
-
-def _resistances(data: Data) -> Array:
-    """R of each region's surface."""
-    values = np.array([0.0, *(float(body.resistance()) for body in data.bodies)])
-    for k in np.flatnonzero(~(values >= 0) | np.isinf(values))[:1]:
-        name = data.bodies[k - 1].resistance.name
-        raise ProblemError(f"{name}: needs a finite number from 0 up, not {values[k]:g}")
-    return values

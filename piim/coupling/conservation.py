@@ -26,12 +26,12 @@ class Conservation:
 
     Attributes:
         beta: in that shape, with ∞ for a solid.
-        adjustable: whether a face's flux is unknown, and enters the balance of a part.
         net: for each part, what its source, its derivative walls or its charge feed in.
     """
 
-    def __init__(self, data: Data, patches: Patches, parts: Parts, sums: Faces) -> None:
-        beta, held = sums.beta, parts.held & ~sums.absorbing
+    def __init__(self, data: Data, parts: Parts, sums: Faces, resistive: Array | float = 1) -> None:
+        """The flux through a face moves `resistive` times less readily, as behind a resistance."""
+        patches, beta, held = sums.patches, sums.beta, parts.held & ~sums.absorbing
         regions, faces = parts.region[parts.faces], np.arange(parts.faces.shape[1])
         kind = np.array(["", *(body.solid or "" for body in data.bodies)])[parts.region]
         self.beta = np.where(data.solid[regions], np.inf, beta)
@@ -46,10 +46,10 @@ class Conservation:
         order = (-stiffness).argsort()
         groups, first = np.unique(parts.floating[order], return_index=True)
         balanced[order[first[groups >= 0]]] = False
-        self.adjustable = unknown & balanced[parts.faces].any(axis=0)
+        self._freedom = self._weak / resistive
         entries = np.repeat([1.0, -1.0], len(faces)), (parts.faces.ravel(), np.tile(faces, 2))
         self._incidence = coo_array(entries, (len(kind), len(faces))).tocsr()[balanced]
-        self._factors = splu((self._incidence * self._weak @ self._incidence.T).tocsc())
+        self._factors = splu((self._incidence * self._freedom @ self._incidence.T).tocsc())
 
         self._parts, self._balanced = parts, balanced
         self.net = source_integrals(data, patches, parts)[0]
@@ -79,13 +79,21 @@ class Conservation:
             values = solution_on(Jumps(self._patches, polynomials), u, points, region, False)[0]
             self._absorbed += np.bincount(part, summed(points, weights * values)[1], len(self.net))
 
-    def fluxes(self, mean: Array, jump: Array, uneven: Array, whole: bool = True) -> Array:
-        """From ∫ ⟨∂u/∂n⟩, ∫ [∂u/∂n] and `Faces.uneven`. Unless `whole`, the data count as zero."""
-        mean = mean + self._side.choose(uneven)
-        flux, given = self._weak * (mean + (self._side - 0.5) * jump), whole * self._given
+    def measured(self, mean: Array, jump: Array, uneven: Array) -> Array:
+        """The flux on the weak side, from ∫ ⟨∂u/∂n⟩, ∫ [∂u/∂n] and `Faces.uneven`."""
+        return self._weak * (mean + self._side.choose(uneven) + (self._side - 0.5) * jump)
+
+    def for_mean(self, mean: Array, uneven: Array, whole: bool) -> Array:
+        """The flux on the weak side with which the conditions give this ∫ ⟨∂u/∂n⟩."""
+        known = (whole * self._given / self.beta - uneven * self._solved).sum(axis=0)
+        return (2 * mean - known) / np.where(self._weak, (1 / self.beta).sum(axis=0), np.inf)
+
+    def balanced(self, measured: Array, whole: bool = True) -> Array:
+        """The fluxes on both sides. Unless `whole`, the data count as zero."""
+        flux, given = measured.copy(), whole * self._given
         for _ in range(2):  # the second pass recovers the digits that a contrast costs
             surplus = self.surplus(flux * self._solved + given, whole)[self._balanced]
-            flux -= self._weak * (self._factors.solve(surplus) @ self._incidence)
+            flux -= self._freedom * (self._factors.solve(surplus) @ self._incidence)
         return flux * self._solved + given
 
     def surplus(self, fluxes: Array, whole: bool = True) -> Array:

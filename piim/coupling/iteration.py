@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from piim.base.arrays import Array
 
-MAX_STEPS = 200  # after which GMRES has failed
+MAX_STEPS = 300  # after which GMRES has failed
 MAX_KEPT = 2**22  # numbers in the vectors v that are kept
 
 
@@ -34,7 +34,7 @@ class Iteration:
         def apply(v: Array) -> Array:
             x = improved(v)
             last[:] = x, operator(x)
-            if len(self.pairs) < min(MAX_STEPS // 5, MAX_KEPT // len(b)):
+            if len(self.pairs) < min(MAX_STEPS // 8, MAX_KEPT // len(b)):
                 self.pairs.append((x, last[1]))
             return last[1].copy()
 

@@ -4,14 +4,14 @@
 the means U and G of both sides' u and ∇u. The rows are
 
     between materials       x − G = 0
-    `value` or `charge`     x − G − s n (U − s [u]/2)/L = 0
+    `value` or `charge`     x − G − s n (U − s [u]/2)/(2L) = 0
     `derivative`            x − 2 s n U/L = 0
 
 The last two give the continuation of u into the solid a Robin or a Dirichlet condition, whose only
 solution is zero. Like the boundary integral equations of the second kind that they mirror, these
 rows take GMRES a number of steps that does not grow with n.
 
-A resistance makes its rows hypersingular, so `smoothing` preconditions them. The grid cannot see a
+A resistance makes its rows hypersingular, which `preconditioner` undoes. The grid cannot see a
 ripple in [u] that is finer than a cell, so that is added to the row, where it costs no order.
 
 A few single numbers are unknown as well: see `totals`. So are u at the nodes, if there is a
@@ -40,7 +40,7 @@ from piim.coupling.cooling import Cooling
 from piim.coupling.evaluation import Evaluation
 from piim.coupling.faces import Faces
 from piim.coupling.iteration import Iteration
-from piim.coupling.smoothing import Smoothing
+from piim.coupling.preconditioner import Preconditioner
 from piim.coupling.totals import Totals
 from piim.coupling.traces import Traces
 from piim.coupling.volume import Volume, divided
@@ -86,7 +86,7 @@ class BoundarySystem:
         self.traces, self.faces = Traces(patches), Faces(data, patches, band, parts)
         self.totals = Totals(data, parts, c, self.faces)
         self._band = Evaluation(patches, band.local, band.patch, band.entries, len(band.centres[0]))
-        self._smoothing = Smoothing(patches, c.fits, c.alpha * ~c.insulating / 2, c.size)
+        self._preconditioner = Preconditioner(c)
         self._sizes[0] = patches.base.size + self.totals.size
         # The floating group beside each patch of a solid, from 1 up. The fast solve levels one.
         self._group = (1 + parts.floating[parts.faces[1 * (c.sign > 0), parts.face]]) * (
@@ -200,10 +200,9 @@ class BoundarySystem:
     ) -> State:
         """The share of Γ in a step. `sources` are the polynomials of an unknown source, by side."""
         patches, c, whole = self.patches, self.conditions, given is not None
-        vector, numbers = x[: patches.base.size].reshape(patches.base.shape), x[patches.base.size :]
-        polynomials = c(
-            vector, whole * self._fitted, None if sources is None else sources[1] - sources[0]
-        )
+        vector, w = c.unscaled(x[: patches.base.size].reshape(patches.base.shape))
+        jump, numbers = c.alpha * w + whole * self._fitted, x[patches.base.size :]
+        polynomials = c(vector, jump, None if sources is None else sources[1] - sources[0])
         if whole:
             polynomials += given * c.kept
         level = self.totals.impose(numbers, polynomials)
@@ -218,22 +217,21 @@ class BoundarySystem:
         # A floating group would make the system singular. Its level sets a leak that must vanish.
         levels = np.bincount(self._group, c.sign * polynomials[0] / c.size)
         leak = (levels / np.bincount(self._group).clip(1))[self._group] * (self._group > 0)
-        rows = [self._rows(vector, traces, polynomials[0], leak, whole).ravel()]
-        rows += self.totals.rows(u, polynomials, traces[1:], leak, whole)
-        unit = patches.grid.h ** (len(vector) - 1) * np.sqrt(len(patches))
-        return State(np.concatenate([*rows, np.divide(excess, unit)]), u, polynomials)
 
-    def _rows(self, x: Array, traces: Array, jump: Array, leak: Array, whole: bool) -> Array:
-        """The rows at the patches, (d, patches), with their normal component preconditioned."""
-        c, normal, mean = self.conditions, self.patches.normal, traces[0]
-        rows = x - ~c.insulating * (traces[1:] + whole * self._field)
-        across = (rows * normal).sum(axis=0)
-        in_solid = np.where(c.insulating, 2 * mean - leak * c.size, mean - c.sign * jump / 2)
-        ripple = c.fits.ripple(c.alpha * (x * normal).sum(axis=0) + whole * self._fitted)
-        ripple *= ~c.insulating * RIPPLE / self.patches.grid.h
-        return rows + normal * (
-            self._smoothing(across + ripple - c.sign * in_solid / c.size) - across
+        mean, gradient = traces[0] / c.size, traces[1:]
+        in_solid = np.where(
+            c.insulating, 2 * mean - leak, (mean - c.sign * polynomials[0] / 2 / c.size) / 2
         )
+        conductors = self.totals.conductors(in_solid, leak)
+        faces, amiss = self.totals.balances(u, polynomials, gradient, w, whole)
+        rows = vector - ~c.insulating * (gradient + whole * self._field)
+        across = (rows * patches.normal).sum(axis=0)
+        ripple = ~c.insulating * c.fits.ripple(jump) * (RIPPLE / patches.grid.h)
+        rows += patches.normal * (
+            self._preconditioner(across + ripple + amiss - c.sign * in_solid) - across
+        )
+        level_rows = np.divide(excess, patches.grid.h ** (len(vector) - 1) * np.sqrt(len(patches)))
+        return State(np.concatenate([rows.ravel(), faces, conductors, level_rows]), u, polynomials)
 
 
 def _integral(grid: Grid, values: Array) -> float:

@@ -2,11 +2,14 @@
 
     unknown                                           row
     ∫ [∂u/∂n] over a face, set by a uniform shift     it is what `conservation` makes it
-    the potential of a floating conductor             its flux is its charge
+    the potential of a floating conductor             u's continuation into it has mean zero on Γ
     the level of u, which no wall fixes               the right-hand side adds up to zero
 
 The last is needed where a `value` body holds u on a grid with no value wall and no reaction. Each
 number, and each row, is scaled like the norm of the values at the patches that it stands for.
+
+Behind a large resistance the level of u hardly shows in the traces. It shows in the flux that the
+resistance lets through, so what `conservation` finds amiss with that flux joins the face's rows.
 """
 
 import numpy as np
@@ -30,72 +33,79 @@ class Totals:
         unheld = ((~parts.held | faces.absorbing) & ~data.solid[parts.region])[parts.faces].any(
             axis=0
         )
-        conserved = (c.material | c.insulating)[first] & (faces.by_links | unheld)
-        if conserved.any() or charged.any():
+        conserved = (c.material | c.insulating)[first] & (faces.by_links | unheld) | charged
+        self._resistive = c.resistive[first]
+        self._barriers = (self._resistive > 2) & unheld
+        self._balances = bool(conserved.any() or self._barriers.any())
+        if self._balances:
             faces.weigh(data, c.fits, unheld | charged)
-        area = faces.jump(c.unit)
-        self._conserved, self._area = np.flatnonzero(conserved), area[conserved]
-        self._per_face = np.sqrt(counts[conserved]) / self._area
+        self._area = faces.jump(c.unit)
+        self._conserved = np.flatnonzero(conserved)
+        self._per_face = np.sqrt(counts[conserved]) / self._area[conserved]
         self._turned = (c.sign * c.insulating)[first]
 
-        self._charged = np.flatnonzero(charged)
-        self._bodies, self._body = np.unique(c.body[first[charged]], return_inverse=True)
-        self._beta = (1 * (c.sign[first] > 0)).choose(faces.beta)
-        self._per_body = np.sqrt(self._by_body(counts))
-        self._size = self._by_body(counts * c.size[first]) / self._per_body**2
-        self._capacity = self._by_body(self._beta * area)
+        self._charged = np.flatnonzero(charged[parts.face])  # patches
+        self._body = np.unique(c.body[self._charged], return_inverse=True)[1]
+        self._per_body = np.sqrt(np.bincount(self._body))
+        self._size = self._by_body(c.size)
 
         inert = all(own.reaction.zero for own in data.regions)
         self.level = int(grid.floating and parts.held.any() and inert)
-        self.size = len(self._conserved) + len(self._bodies) + self.level
+        self.size = len(self._conserved) + len(self._size) + self.level
 
     def prepare(self, data: Data, field: Array) -> None:
         """Take in the data, and a uniform applied field, for the solve that follows."""
-        self._field = field[:, None]
-        self._charges = np.array([float(data.bodies[k - 1].datum()) for k in self._bodies])
-        if self._conserved.size:
-            self._conservation = Conservation(data, self.faces.patches, self.parts, self.faces)
-            self._applied = self.faces.of_uniform(field)
+        self._field, faces = field[:, None], self.faces
+        if self._balances:
+            self._conservation = Conservation(data, self.parts, faces, self._resistive)
+            self._applied = faces.of_uniform(field)
 
     def impose(self, y: Array, polynomials: Array) -> float:
         """Give D the potentials and the integrals that y holds. Returns the level to add to u."""
         totals, potentials, level = np.split(y, [len(self._conserved), len(y) - self.level])
-        c, face, (value, slope) = self.conditions, self.parts.face, np.zeros((2, self.faces.count))
-        if potentials.size:
-            value[self._charged] = (potentials * self._size / self._per_body)[self._body]
-            polynomials[0] += c.sign * value[face]
+        c, charged, conserved = self.conditions, self._charged, self._conserved
+        potentials = potentials * self._size / self._per_body
+        polynomials[0, charged] += c.sign[charged] * potentials[self._body]
         if totals.size:
-            missing = totals / self._per_face - self.faces.jump(polynomials)[self._conserved]
-            slope[self._conserved] = missing / self._area
-            polynomials += c.unit * slope[face]
-        return float(level.sum() * c.size.mean() / np.sqrt(len(face)))
+            shift = np.zeros(self.faces.count)
+            missing = totals / self._per_face - self.faces.jump(polynomials)[conserved]
+            shift[conserved] = missing / self._area[conserved]
+            polynomials += c.unit * shift[self.parts.face]
+        return float(level.sum() * c.size.mean() / np.sqrt(len(c.size)))
 
-    def rows(
-        self, u: Array, polynomials: Array, gradient: Array, leak: Array, whole: bool
-    ) -> list[Array]:
-        """The rows of the faces and of the conductors. Unless `whole`, their linear part.
+    def conductors(self, in_solid: Array, leak: Array) -> Array:
+        """Their rows, from u's continuation over L, by patch, which loses its mean in place."""
+        means = self._by_body(in_solid)
+        in_solid[self._charged] -= means[self._body]
+        return (self._by_body(leak) - means) * self._per_body
 
-        `gradient` is ⟨∇u⟩ and `leak` what `BoundarySystem` lets out of a floating group, by patch.
+    def balances(
+        self, u: Array, polynomials: Array, gradient: Array, w: Array, whole: bool
+    ) -> tuple[Array, Array | float]:
+        """The rows of the faces, and the terms for the rows at the patches.
+
+        `gradient` is the measured ⟨∇u⟩ and w the unknown. Unless `whole`, the data count as zero.
         """
-        if self.size == self.level:
-            return []
-        jump, mean = self.faces.integrals(u, polynomials, gradient)
-        uneven = self.faces.uneven(polynomials, gradient + whole * self._field)
-        weighted = jump + uneven[1] - uneven[0]
-        leaks = np.bincount(self.parts.face, leak) / np.bincount(self.parts.face)
-        surplus = -self._by_body(self._beta * weighted) - whole * self._charges
-        leaking = self._by_body(leaks) / np.bincount(self._body)
-        rows = [(surplus / self._capacity + leaking) * self._per_body]
-        if self._conserved.size:
-            conservation, applied = self._conservation, whole * self._applied
-            conservation.absorb(u, polynomials)
-            minus, plus = (
-                conservation.fluxes(mean + applied, jump, uneven, whole) / conservation.beta
-            )
-            excess = weighted - (plus - minus) + self._turned * applied
-            rows.insert(0, excess[self._conserved] * self._per_face)
-        return rows
+        if not self._balances:
+            return np.zeros(0), 0.0
+        faces, conservation, applied = self.faces, self._conservation, whole * self._applied
+        jump, mean = faces.integrals(u, polynomials, gradient)
+        uneven = faces.uneven(polynomials, gradient + whole * self._field)
+        measured, amiss = conservation.measured(mean + applied, jump, uneven), 0.0
+        if self._barriers.any():
+            passed = conservation.for_mean(faces.jump(self.conditions.of_slope(w)), uneven, whole)
+            measured = np.where(self._barriers, passed, measured)
+        conservation.absorb(u, polynomials)
+        minus, plus = conservation.balanced(measured, whole) / conservation.beta
+        if self._barriers.any():
+            weak = conservation.beta.argmin(axis=0).choose([minus, plus])
+            amiss = (measured / conservation.beta.min(axis=0) - weak) * self._barriers
+            amiss = (amiss * self._resistive / np.where(self._barriers, self._area, 1))[
+                self.parts.face
+            ]
+        excess = jump + uneven[1] - uneven[0] - (plus - minus) + self._turned * applied
+        return excess[self._conserved] * self._per_face, amiss
 
-    def _by_body(self, by_face: Array) -> Array:
-        """The sums over the faces of each floating conductor."""
-        return np.bincount(self._body, by_face[self._charged], len(self._bodies))
+    def _by_body(self, by_patch: Array) -> Array:
+        """The means over each floating conductor."""
+        return np.bincount(self._body, by_patch[self._charged]) / self._per_body**2

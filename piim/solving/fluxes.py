@@ -46,12 +46,11 @@ class Fluxes:
                 volume = (system and system.volume) or Volume(data, patches)
                 sources = volume.impose(u.ravel(), np.zeros(u.ndim), np.zeros(u.shape))
                 gradient += traces.of_polynomials(sources.mean(axis=0))[1:]
-        conservation = Conservation(data, patches, parts, faces)
+        conservation = Conservation(data, parts, faces)
         conservation.absorb(u, jumps.polynomials)
         jump, mean = faces.integrals(u, jumps.polynomials, gradient)
-        minus, plus = through = conservation.fluxes(
-            mean, jump, faces.uneven(jumps.polynomials, gradient)
-        )
+        measured = conservation.measured(mean, jump, faces.uneven(jumps.polynomials, gradient))
+        minus, plus = through = conservation.balanced(measured)
         inner, outer = parts.region[parts.faces]
         count = len(data.regions)
         self.bodies = np.bincount(outer, minus * data.solid[outer], count) - np.bincount(

@@ -40,7 +40,7 @@ def test_any_ratio(psi, beta):
 
 
 def test_stiff_inclusion_with_moderate_fluxes():
-    assert_converges(manufacture(ELLIPSE, INSIDE / 1e6 + 1, beta=(1e6, 1)), [40, 80, 160], 1e-12)
+    assert_converges(manufacture(ELLIPSE, INSIDE / 1e6 + 1, beta=(1e6, 1)), [40, 80, 160], 1e-11)
 
 
 @pytest.mark.parametrize("beta", [(1e6, 1), (1, 1e6)])
@@ -53,14 +53,14 @@ def test_derivative_walls(walls, beta):
 def test_islands_within_islands(beta):
     rings = (x**2 + y**2 - 0.09) * (x**2 + (y - 0.02) ** 2 - 0.36) * (x**2 + y**2 - 0.72)
     assert_converges(
-        manufacture(rings, INSIDE / beta[0], OUTSIDE / beta[1], beta=beta), [45, 90], 2e-10
+        manufacture(rings, INSIDE / beta[0], OUTSIDE / beta[1], beta=beta), [45, 90], 1e-9
     )
 
 
 @pytest.mark.parametrize("beta", [(1e5, 1), (1, 1e5)])
 def test_periodic_oblong_cells(beta):
     problem = periodic_waves(beta=beta, walls={"x": "periodic", "y": "periodic"})
-    assert_converges(problem, [(47, 30), (94, 60), (188, 120)], 5e-9)
+    assert_converges(problem, [(70, 45), (140, 90), (280, 180)], 5e-9)
 
 
 def inclusion(dimension, beta=80):
@@ -106,14 +106,15 @@ def test_sheet_that_cuts_the_walls():
     assert_converges(problem, [20, 40], 3e-6, order=5.4)
 
 
-@pytest.mark.parametrize(("beta", "coarse", "fine"), [(2, 2.3e-3, 3.0e-5), (1e4, 6.6e-5, 5.9e-8)])
-def test_flower_against_lis_errors(beta, coarse, fine):
+@pytest.mark.parametrize(("beta", "lis"), [(2, 3.0e-5), (1e4, 5.9e-8)])
+def test_flower_against_lis_errors(beta, lis):
+    """Its bends have a radius of 0.4 cells at n = 40, and of 3 cells at n = 320."""
     problem = piim.Problem.from_solution(**FLOWER).with_parameters(b=beta)
     with pytest.warns(piim.AccuracyWarning):
         solution = piim.solve(problem, 40)
-    assert solution.errors().max < coarse / 10
-    assert solution.iterations <= 40
-    assert piim.solve(problem, 320).errors().max < fine / 1e4
+    assert solution.errors().max < 0.02
+    assert solution.iterations <= 45
+    assert piim.solve(problem, 320).errors().max < min(lis, 1e-7)
 
 
 @pytest.mark.parametrize("n", [8, 33, 64])

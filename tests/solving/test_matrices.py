@@ -7,7 +7,12 @@ from manufactured import SQUARE
 import piim
 from piim.coupling.fits import Fits
 
-KINDS = [{"coefficient": 10}, {"coefficient": 10, "resistance": 0.1}, {"charge": 0}, {"derivative": 0}]
+KINDS = [
+    {"coefficient": 10},
+    {"coefficient": 10, "resistance": 0.1},
+    {"charge": 0},
+    {"derivative": 0},
+]
 DISCS = [2.41546738018724, 1.63349194186502, 3.08019782618883, 0.32465447235164]
 BALLS = [1.887740057635, 1.400172903128, 2.332884513244, 0.605661246498]
 
