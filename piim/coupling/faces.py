@@ -30,13 +30,17 @@ class Faces:
         absorbing: for each part, whether it is stiff enough for its reaction to need a balance.
         beta: (2, faces), the mean of β on the minus and on the plus side.
         by_links: whether a face is summed over links.
+        contrasted: whether some β is over ten times another.
         weights: (d, patches), of a vector in the Gauss rules for its flux, once `weigh` has run.
     """
 
     def __init__(self, data: Data, patches: Patches, band: Band, parts: Parts) -> None:
         grid = patches.grid
         self.patches, self.face, self.count = patches, parts.face, parts.faces.shape[1]
-        self.by_links, self.weights = _by_links(data, patches, parts), np.zeros(patches.base.shape)
+        self.by_links, self.weights = (
+            _by_links(data, patches, band, parts),
+            np.zeros(patches.base.shape),
+        )
         self._weighed = np.zeros(self.count, bool)
         beta = np.array([beta_at(data, patches.base, k) for k in (patches.inner, patches.outer)])
         self.beta = data.beta[parts.region[parts.faces]]
@@ -45,6 +49,7 @@ class Faces:
         self._variation = (beta / self.beta[:, self.face] - 1) * varies[:, self.face]
         solved = np.where(data.solid[parts.region[parts.faces]], np.nan, self.beta)
         stiff = parts.faces[solved > 10 * np.fmin.reduce(solved, None, initial=np.inf)]
+        self.contrasted = bool(stiff.size)
         self.absorbing = parts.absorbing & (np.bincount(stiff, minlength=len(parts.region)) > 0)
         if oblong.needs_correction(grid):
             both = stencil.laplacian(grid.spacing) | stencil.defect(grid.spacing)
@@ -138,21 +143,17 @@ def mirrors(data: Data, axis: int, end: int) -> Array:
     return zero & (data.kinds[axis][end] == "derivative")
 
 
-def _by_links(data: Data, patches: Patches, parts: Parts) -> Array:
+def _by_links(data: Data, patches: Patches, band: Band, parts: Parts) -> Array:
     """Whether each face has no source beside it, and stays clear of all walls but mirrors."""
     grid = patches.grid
 
     def beside(by_region: Array) -> Array:
         return by_region[patches.inner] | by_region[patches.outer]
 
-    spoilt = beside(
-        np.array([not (region.source.zero and region.plain) for region in data.regions])
-    )
+    spoilt = beside(np.array([not (own.source.zero and own.plain) for own in data.regions]))
     for axis, end in np.ndindex(grid.dimension, 2):
         if not grid.periodic[axis]:
-            cells = abs(patches.base[axis] - grid.box[axis][end]) / grid.spacing[axis]
-            near = cells < (2 if grid.square else 4)
-            if grid.square:
-                near &= beside(~mirrors(data, axis, end))
-            spoilt |= near
+            depth = abs(band.nodes[axis].clip(0, grid.cells[axis]) - end * grid.cells[axis])
+            near = np.bincount(band.patch, depth <= (0 if grid.square else 2), len(patches)) > 0
+            spoilt |= near & beside(~(mirrors(data, axis, end) & grid.square))
     return np.bincount(parts.face, spoilt, parts.faces.shape[1]) == 0

@@ -29,11 +29,12 @@ class Totals:
         _, first, counts = np.unique(parts.face, return_index=True, return_counts=True)
         floats = np.array([False, *(body.solid == "charge" for body in data.bodies)])
         charged = (floats[c.body] & c.conducting)[first]
-        # Between parts that walls hold, only the sum over links is worth a row.
         unheld = ((~parts.held | faces.absorbing) & ~data.solid[parts.region])[parts.faces].any(
             axis=0
         )
-        conserved = (c.material | c.insulating)[first] & (faces.by_links | unheld) | charged
+        # A Gauss rule is worth its cost only where a contrast multiplies the errors.
+        worthwhile = faces.by_links | unheld & (faces.contrasted or charged.any())
+        conserved = (c.material | c.insulating)[first] & worthwhile | charged
         self._resistive = c.resistive[first]
         self._barriers = (self._resistive > 2) & unheld
         self._balances = bool(conserved.any() or self._barriers.any())

@@ -215,16 +215,17 @@ class Solution:
         """For each region, u in it if it is a conductor, and otherwise NaN."""
         data, patches = self._data, self._jumps.patches
         potentials = np.full(len(data.regions), np.nan)
+        sign = 1.0 * data.solid[patches.inner] - data.solid[patches.outer]
+        own, sides = np.flatnonzero(sign), np.array([patches.inner, patches.outer])
+        solids, solved = np.where(sign > 0, sides, sides[::-1])[:, own]
+        on_surface = sign[own] * self._jumps.polynomials[0, own]  # since u is 0 in a solid
+        if self._known:
+            on_surface += self._known.at(patches.base[:, own], solved, False)[0]
         for k, body in enumerate(data.bodies, 1):
             if body.solid == "value" and body.datum.uniform:
                 potentials[k] = body.datum()
-            elif body.solid == "charge":  # u on its surface, from a few patches
-                beside = patches.inner + patches.outer - k
-                own = np.flatnonzero((patches.inner == k) | (patches.outer == k))
-                if (own := own[~data.solid[beside[own]]]).size:
-                    own = own[:: 1 + len(own) // 32]
-                    on = patches.base[:, own], beside[own]
-                    potentials[k] = np.median(self._at(*on, False))
+            elif body.solid == "charge" and (values := on_surface[solids == k]).size:
+                potentials[k] = values.mean()
         return potentials
 
     def _interpolate(self, coordinates: tuple[Any, ...], side: Side, gradient: bool) -> Array:
