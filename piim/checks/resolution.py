@@ -72,6 +72,8 @@ def kinks(patches: Patches, links: Array) -> tuple[Array, Array, Array]:
 
 def _corners_and_gaps(data: Data, patches: Patches, links: Array, gap: float) -> list[str]:
     (home, _), offset, corner = kinks(patches, links)
+    if not home.size:
+        return []
     distance = np.linalg.norm(offset, axis=0)
     middle, narrow = patches.base[:, home] + offset * patches.grid.h / 2, ~corner & (distance < gap)
 

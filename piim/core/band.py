@@ -41,7 +41,9 @@ class Band:
         members = np.zeros(region.size, bool)
         members[centre] = members[node] = True
         band = np.flatnonzero(members)
-        row, column = band.searchsorted(centre), band.searchsorted(node)
+        number = np.empty(region.size, np.int32)  # only the band's pages are ever touched
+        number[band] = np.arange(len(band))
+        row, column = number[centre].astype(int), number[node].astype(int)
         corner = np.array([[part.start - halo] for part in block])
         index = np.array(np.unravel_index(band, region.shape)) + corner
         nearest = patches.nearest(grid.points(index))

@@ -23,7 +23,7 @@ from piim.core.grid import Block, Grid, tiles
 from piim.core.surface import Surface, on_graph
 from piim.fields.field import Field
 from piim.fields.limits import OBLIQUE, nudged
-from piim.fields.polynomials import rays
+from piim.fields.polynomials import rays, spread
 from piim.fields.taylor import Taylor, coefficients
 
 BLOCK = 3072  # patches or points at a time
@@ -92,7 +92,7 @@ class Patches:
         on_wall = ((points == grid.low) | (points == grid.high)).any(axis=0)
         graph = np.empty((DEGREE + 1, rays(grid.dimension - 1, DEGREE).shape[1], len(keep)))
         rest = graph, inner[keep], outer[keep], points[:, on_wall], points[:, ~sound]
-        patches = Patches(grid, region, points[:, keep], _frame(normal[:, keep]), *rest)
+        patches = Patches(grid, region, points.take(keep, 1), _frame(normal.take(keep, 1)), *rest)
 
         def fill(some: slice, surface: Surface) -> None:
             graph[..., some] = surface.graph(*patches._planes(some), DEGREE)
@@ -103,8 +103,7 @@ class Patches:
     def _planes(self, some: slice | Array) -> tuple[Array, Array, Array]:
         """The bases, the `rays` of the tangent planes and the normals, with h as their length."""
         frame = self.frame[:, :, some] * self.grid.h
-        tangents = np.einsum("jm,jin->imn", rays(len(frame) - 1, DEGREE), frame[:-1])
-        return self.base[:, some], tangents, frame[-1]
+        return self.base[:, some], spread(frame[:-1], DEGREE), frame[-1]
 
     def __len__(self) -> int:
         return self.base.shape[1]
@@ -147,14 +146,14 @@ class Patches:
 
     def offset(self, points: Array, patch: Array) -> Array:
         """The shortest vector from each patch's base to a point, in units of h."""
-        step, periods = points - self.base[:, patch], self.grid.periods
+        step, periods = points - self.base.take(patch, 1), self.grid.periods
         for axis in np.flatnonzero(periods):
             step[axis] -= periods[axis] * np.round(step[axis] / periods[axis])
         return step / self.grid.h
 
     def local(self, points: Array, patch: Array) -> Array:
         """That offset in the patch's frame."""
-        return np.einsum("ji...,i...->j...", self.frame[:, :, patch], self.offset(points, patch))
+        return np.einsum("ji...,i...->j...", self.frame.take(patch, 2), self.offset(points, patch))
 
 
 def _runs(keys: Array) -> list[slice]:

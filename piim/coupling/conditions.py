@@ -96,8 +96,9 @@ class Conditions:
         def fill(k: int) -> None:
             some = self._blocks[k]
             c = self.fits(values, some)
-            c[..., :-1] = c[..., :-1] @ self.patches.frame[:, :, some].T
-            *vector, value[..., some] = to_series(len(x)) @ c.T[:, None]
+            c[:-1] = np.einsum("jin,ikn->jkn", self.patches.frame[:, :, some], c[:-1])
+            series = to_series(len(x)) @ c
+            *vector, value[..., some] = series.reshape(len(c), *self._shape[:2], -1)
             slope[..., some] = _times(self._normal_part(k, vector), self.gamma, some)
 
         each("fits", fill, range(len(self._blocks)))

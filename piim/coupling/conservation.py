@@ -48,8 +48,9 @@ class Conservation:
         balanced[order[first[groups >= 0]]] = False
         self._freedom = self._weak / resistive
         entries = np.repeat([1.0, -1.0], len(faces)), (parts.faces.ravel(), np.tile(faces, 2))
-        self._incidence = coo_array(entries, (len(kind), len(faces))).tocsr()[balanced]
-        self._factors = splu((self._incidence * self._freedom @ self._incidence.T).tocsc())
+        incidence = coo_array(entries, (len(kind), len(faces))).tocsr()[balanced]
+        self._spread = (incidence * self._freedom).T
+        self._factors = splu((incidence @ self._spread).tocsc())
 
         self._parts, self._balanced = parts, balanced
         self.net = source_integrals(data, patches, parts)[0]
@@ -93,7 +94,7 @@ class Conservation:
         flux, given = measured.copy(), whole * self._given
         for _ in range(2):  # the second pass recovers the digits that a contrast costs
             surplus = self.surplus(flux * self._solved + given, whole)[self._balanced]
-            flux -= self._freedom * (self._factors.solve(surplus) @ self._incidence)
+            flux -= self._spread @ self._factors.solve(surplus)
         return flux * self._solved + given
 
     def surplus(self, fluxes: Array, whole: bool = True) -> Array:

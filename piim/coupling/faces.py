@@ -68,7 +68,7 @@ class Faces:
         """Set up the Gauss rules for those of the `wanted` faces that need one."""
         patches, dimension = self.patches, self.patches.grid.dimension
         needed = (wanted & ~self.by_links & ~self._weighed)[self.face]
-        moments = np.zeros((dimension, len(patches), fits.matrices.shape[1] + 1))
+        moments = np.zeros((dimension, len(patches), fits.matrices.shape[1]))
         slopes = differentiation(dimension, DEGREE) / patches.grid.h
         for k in np.unique(patches.inner[needed]).tolist():
             points, weights, normals = surface_rule(data, patches.grid, k)

@@ -29,24 +29,27 @@ GAIN = {2: 200, 3: 20}  # the most by which a fit may amplify a ripple, a cell f
 class Fits:
     neighbours: Array  # (patches, k), nearest first, and so starting with the patch itself
     weights: Array  # (patches, k), of their rows in the fit; zero for one that is left out
-    matrices: Array  # (patches, monomials − 1, k): from differences of values to coefficients
-    misfits: Array  # (patches, k): from those differences to the weighted mean of the residuals
+    matrices: Array  # (patches, monomials, k): from their values to the coefficients
+    misfits: Array  # (patches, k): from differences of values to the mean of the residuals
 
     @staticmethod
     def build(patches: Patches, face: Array) -> Fits:
         dimension, (neighbours, weights) = patches.grid.dimension - 1, _neighbours(patches, face)
-        degrees = exponents(dimension, DEGREE).sum(axis=1)[1:]
-        matrices, misfits = np.empty((len(patches), len(degrees), weights.shape[1])), weights**2
+        units = UNIT ** exponents(dimension, DEGREE).sum(axis=1, keepdims=True)
+        matrices, misfits = np.zeros((len(patches), len(units), weights.shape[1])), weights**2
 
         def fit(some: slice) -> None:
             home, w = np.arange(some.start, some.stop)[:, None], weights[some, None]
             offset = patches.offset(patches.base[:, neighbours[some]], home).swapaxes(0, 1)
             t = patches.frame[:-1, :, some].transpose(2, 0, 1) @ offset / UNIT
-            terms = monomials(t.swapaxes(0, 1), DEGREE)[1:].swapaxes(0, 1)
-            inverse = _least_squares(terms * w, dimension) * w
-            np.divide(inverse, UNIT ** degrees[:, None], out=matrices[some])
-            misfits[some] -= (w**2 @ terms.mT @ inverse)[:, 0]
+            design = (monomials(t.swapaxes(0, 1), DEGREE)[1:] * weights[some]).swapaxes(0, 1)
+            inverse = _least_squares(design, dimension)
+            inverse *= w
+            misfits[some] -= (w @ design.mT @ inverse)[:, 0]
+            inverse[..., 0] -= inverse @ np.ones(w.shape[-1])  # it is differences that are fitted
+            np.multiply(inverse, 1 / units[1:], out=matrices[some, 1:])
 
+        matrices[:, 0, 0] = 1
         each("fits", fit, blocks(len(patches), 2**13 // weights.shape[1]))
         return Fits(neighbours, weights, matrices, misfits / misfits.sum(axis=1, keepdims=True))
 
@@ -55,22 +58,18 @@ class Fits:
         return np.einsum("nk,nk->n", self.misfits, values[:, None] - values[self.neighbours])
 
     def __call__(self, values: Array, some: slice) -> Array:
-        """c[n, monomial, i]: the polynomials about some patches, from values[patch, i]."""
-        own = values[some, None]
-        return np.hstack([own, self.matrices[some] @ (values[self.neighbours[some]] - own)])
+        """c[i, monomial, n]: the polynomials about some patches, from values[patch, i]."""
+        return (self.matrices[some] @ values.take(self.neighbours[some], 0)).T.copy()
 
     def transposed(self, moments: Array) -> Array:
         """The weight of each patch's value in Σ moments[n, monomial] × coefficient."""
-        shares = np.einsum("nb,nbk->nk", moments[:, 1:], self.matrices)
-        shares[:, 0] += moments[:, 0] - shares.sum(axis=1)
-        return np.bincount(self.neighbours.ravel(), shares.ravel())
+        return np.bincount(self.neighbours.ravel(), (moments[:, None] @ self.matrices).ravel())
 
 
 @cache
 def to_series(dimension: int) -> Array:
-    """[degree, ray, monomial]: from a polynomial along Γ to its series over the `rays`."""
-    forward = [matrix for matrix, _ in along_rays(dimension - 1, DEGREE)]
-    return block_diag(*forward).reshape(DEGREE + 1, len(forward[0]), -1)
+    """[(degree, ray), monomial]: from a polynomial along Γ to its series over the `rays`."""
+    return block_diag(*(matrix for matrix, _ in along_rays(dimension - 1, DEGREE)))
 
 
 def _neighbours(patches: Patches, face: Array) -> tuple[Array, Array]:
@@ -112,8 +111,17 @@ def _least_squares(design: Array, dimension: int) -> Array:
     probes = monomials(np.hstack([way := rays(dimension, 3), -way]) / UNIT, DEGREE)[1:]
     gram = design @ design.mT
     np.einsum("nii->ni", gram)[:] += 1e-13
-    orthonormal = np.linalg.inv(np.linalg.cholesky(gram))
+    orthonormal = _triangular_inverse(np.linalg.cholesky(gram))
     gain = ((orthonormal @ probes) ** 2).cumsum(axis=1).max(axis=2)
     last = np.searchsorted(degrees, degrees, side="right") - 1  # of each row's degree
     orthonormal *= gain[:, last, None] <= GAIN[dimension + 1] ** 2
     return orthonormal.mT @ (orthonormal @ design)
+
+
+def _triangular_inverse(lower: Array) -> Array:
+    """The inverses of lower[n], by substitution: NumPy would factorise each again."""
+    inverse = np.eye(lower.shape[1]) / lower.diagonal(0, 1, 2)[..., None]
+    scaled = lower / -lower.diagonal(0, 1, 2)[..., None]
+    for k in range(1, lower.shape[1]):
+        np.matmul(scaled[:, k, None, :k], inverse[:, :k, :k], out=inverse[:, k, None, :k])
+    return inverse

@@ -34,7 +34,7 @@ def part(dimension: int, degree: int) -> slice:
 
 def monomials(x: Array, degree: int) -> Array:
     """The values [row, ...] of all monomials up to a degree, at the points x[:, ...]."""
-    dimension = len(x)
+    dimension, x = len(x), np.ascontiguousarray(x)
     out = np.empty((comb(degree + dimension, dimension), *x.shape[1:]))
     out[0] = 1
     for row, lower, axis in _recurrence(dimension, degree):
@@ -105,13 +105,17 @@ def from_rays(series: Any, dimension: int, degree: int, count: int) -> Array:
         return np.concatenate([c[0, :1], *(matrices[k][1] @ c[k] for k in range(1, degree + 1))])
 
 
+def spread(frame: Array, degree: int) -> Array:
+    """The `rays` [axis, ray, n] in the span of the vectors frame[j, :, n]."""
+    return rays(len(frame), degree).T @ np.ascontiguousarray(frame.swapaxes(0, 1))
+
+
 def expand(field: Field, points: Array, frame: Array, degree: int) -> Array:
     """The Taylor polynomials in ξ of field(point + Σ ξⱼ frame[j]), about each of points[:, n].
 
     `frame[j, :, n]` is a vector for each point, or for all of them if that axis has length 1.
     """
-    directions = np.einsum("jm,jin->imn", rays(len(frame), degree), frame)
-    series = field(*lines(points, directions, degree))
+    series = field(*lines(points, spread(frame, degree), degree))
     return from_rays(series, len(frame), degree, points.shape[1])
 
 

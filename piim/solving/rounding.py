@@ -44,6 +44,8 @@ def round_corners(data: Data, patches: Patches, band: Band) -> tuple[Data, list[
     surfaces, owner = list(map(level_set, data.bodies)), patches.inner - 1
     # A formula with no branch has only bends, and a mask has been smoothed.
     possible = np.array([not (s.level.analytic or isinstance(s, Smoothed)) for s in surfaces], bool)
+    if not possible.any():
+        return data, resolution.shape(data, patches, band.links)
     first, second = owner[band.links]
     own = (first == second) & possible[first]
     pairs, offset, corner = resolution.kinks(patches, band.links[:, own])
