@@ -60,6 +60,13 @@ def integral(data: Data, grid: Grid, function: Callable[..., Array], wanted: Arr
     return float(sum((weights * function(points, k)).sum() for points, weights, k in rules))
 
 
+def node_sum(grid: Grid, values: Array) -> float:
+    """The integral by the trapezoidal rule, over a grid with no value wall."""
+    for n, periodic in zip(grid.cells, grid.periodic, strict=True):
+        values = values[:n].sum(axis=0) + (0 if periodic else (values[n] - values[0]) / 2)
+    return float(values * grid.spacing.prod())
+
+
 def summed(points: Array, *terms: Array) -> tuple[Array, ...]:
     """For each box or line of a batch, a point in its middle, and the sum of each kind of term."""
     middle = points[:, *(count // 2 for count in points.shape[1:-1])]

@@ -37,11 +37,13 @@ class Parts:
     @staticmethod
     def find(data: Data, patches: Patches) -> Parts:
         grid, count = patches.grid, len(data.regions)
-        label, regions = patches.region.astype(np.int32), list(range(count))
+        label, regions, occupied = patches.region, list(range(count)), np.zeros(count, bool)
         for k in np.flatnonzero(~data.solid).tolist():
             block = grid.around(data.bodies[k - 1].surface.bounds) if k else grid.whole
             found, pieces = ndimage.label(patches.region[block] == k, np.ones((3,) * label.ndim))
+            occupied[k] = pieces > 0
             if pieces > 1:  # the first keeps its region's number
+                label = label.astype(np.int32, copy=label is patches.region)
                 np.copyto(label[block], found + len(regions) - 2, where=found > 1)
                 regions += [k] * (pieces - 1)
         region = np.array(regions)
@@ -65,8 +67,7 @@ class Parts:
             held[label[rates > 0]] = True
         conducting = (kind[faces] != "derivative").all(axis=0) & ~solid[faces].all(axis=0)
         group = components(faces[:, conducting], len(region))
-        solved = ~solid & (np.bincount(label.ravel(), minlength=len(region)) > 0)
-        free = np.setdiff1d(group[solved], group[held])
+        free = np.setdiff1d(group[occupied[region]], group[held])
         floating = np.where(np.isin(group, free), free.searchsorted(group), -1)
         absorbing = held & ~valued & np.isin(group, group[valued])
         return Parts(label, region, face, faces, held, floating, absorbing)

@@ -4,12 +4,14 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
-from piim.calculus.integrals import beta_at, source_integrals
+from piim.calculus.integrals import beta_at, node_sum, source_integrals
 from piim.calculus.parts import Parts
 from piim.calculus.quadrature import BOX, ORDER, surface_rule
 from piim.core import walls
+from piim.core.band import Band
 from piim.core.data import Data
 from piim.core.grid import Grid
+from piim.core.jumps import Jumps
 from piim.core.patches import Patches, cut_edges
 from piim.fields.expression import AXES
 from piim.fields.field import Field
@@ -25,8 +27,7 @@ def balance(data: Data, patches: Patches, parts: Parts, rough: bool) -> None:
     Where Γ is `rough`, as at a corner, both can miss the same fraction of a cell.
     """
     grid, count = patches.grid, parts.floating.max() + 1
-    slack = max(1e-9, min(1e-3, 1e3 * max(grid.cells) ** -6.0), 1e3 * grid.round_off / grid.h)
-    slack, totals = max(slack, rough / max(grid.cells)), []
+    slack, totals = max(_slack(grid), rough / max(grid.cells)), []
     for rule in (5, 2 * BOX), (3, BOX), (ORDER[grid.dimension] + 1, BOX):
         sums = _fed(data, patches, parts, *rule) + source_integrals(data, patches, parts, *rule)
         total, size = (np.bincount(parts.floating + 1, each, count + 1)[1:] for each in sums)
@@ -52,6 +53,20 @@ def balance(data: Data, patches: Patches, parts: Parts, rough: bool) -> None:
     raise ProblemError(
         f"walls: with no value wall {imbalance}. Bring it to zero, or give one wall a value"
     )
+
+
+def adds_up(band: Band, jumps: Jumps, b: Array) -> bool:
+    """Whether b with D's share adds up to zero so closely that the data surely `balance`."""
+    grid, share = jumps.patches.grid, np.zeros(b.shape)
+    band.correct(jumps, share)
+    on_surface = abs(jumps.polynomials[1]).sum() * grid.spacing.prod() / grid.h**2
+    size = node_sum(grid, abs(b)) + on_surface
+    return abs(node_sum(grid, b) + node_sum(grid, share)) <= _slack(grid) / 4 * size
+
+
+def _slack(grid: Grid) -> float:
+    """The imbalance, over the size of the data, that round-off or the scheme's error may cause."""
+    return max(1e-9, min(1e-3, 1e3 * max(grid.cells) ** -6.0), 1e3 * grid.round_off / grid.h)
 
 
 def _fed(data: Data, patches: Patches, parts: Parts, *rule: int) -> Array:

@@ -81,8 +81,8 @@ class Conditions:
 
     def of_slope(self, values: Array) -> Array:
         """The polynomials of a D that vanishes on Γ, with these values of ∂D/∂n at the patches."""
-        c = self.fits(values[:, None], slice(None))[..., 0]
-        return self._polynomials(np.zeros(self._shape), to_series(len(self.patches.base)) @ c.T)
+        series = to_series(len(self.patches.base)) @ self.fits(values[:, None], slice(None))
+        return self._polynomials(np.zeros(self._shape), series.reshape(self._shape))
 
     def __call__(self, x: Array, jump: Array, source: Array | None = None) -> Array:
         """D's polynomials from the values of [u] and of a gradient x (d, patches), whose n·x is w.

@@ -27,12 +27,12 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import Unresolved
+from piim.calculus.integrals import node_sum
 from piim.calculus.parts import Parts
 from piim.core import poisson, scheme
 from piim.core.band import Band
 from piim.core.cauchy import DEGREE
 from piim.core.data import Data
-from piim.core.grid import Grid
 from piim.core.jumps import Jumps
 from piim.core.patches import Patches
 from piim.coupling.conditions import Conditions
@@ -207,7 +207,7 @@ class BoundarySystem:
             polynomials += given * c.kept
         level = self.totals.impose(numbers, polynomials)
         u[self.band.centres] -= self._band(polynomials)
-        excess = [_integral(patches.grid, u) for _ in range(self.totals.level)]
+        excess = [node_sum(patches.grid, u) for _ in range(self.totals.level)]
         solve(u)
         if level:
             u += level
@@ -232,10 +232,3 @@ class BoundarySystem:
         )
         level_rows = np.divide(excess, patches.grid.h ** (len(vector) - 1) * np.sqrt(len(patches)))
         return State(np.concatenate([rows.ravel(), faces, conductors, level_rows]), u, polynomials)
-
-
-def _integral(grid: Grid, values: Array) -> float:
-    """By the trapezoidal rule, over a grid with no value wall."""
-    for n, periodic in zip(grid.cells, grid.periodic, strict=True):
-        values = values[:n].sum(axis=0) + (0 if periodic else (values[n] - values[0]) / 2)
-    return float(values * grid.spacing.prod())

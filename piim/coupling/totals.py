@@ -61,6 +61,11 @@ class Totals:
             self._conservation = Conservation(data, self.parts, faces, self._resistive)
             self._applied = faces.of_uniform(field)
 
+    @property
+    def conservation(self) -> Conservation | None:
+        """That of the last solve, if it had one and no resistance weighted it."""
+        return self._conservation if self._balances and (self._resistive == 1).all() else None
+
     def impose(self, y: Array, polynomials: Array) -> float:
         """Give D the potentials and the integrals that y holds. Returns the level to add to u."""
         totals, potentials, level = np.split(y, [len(self._conserved), len(y) - self.level])

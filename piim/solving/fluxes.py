@@ -46,7 +46,7 @@ class Fluxes:
                 volume = (system and system.volume) or Volume(data, patches)
                 sources = volume.impose(u.ravel(), np.zeros(u.ndim), np.zeros(u.shape))
                 gradient += traces.of_polynomials(sources.mean(axis=0))[1:]
-        conservation = Conservation(data, parts, faces)
+        conservation = (system and system.totals.conservation) or Conservation(data, parts, faces)
         conservation.absorb(u, jumps.polynomials)
         jump, mean = faces.integrals(u, jumps.polynomials, gradient)
         measured = conservation.measured(mean, jump, faces.uneven(jumps.polynomials, gradient))

@@ -24,6 +24,7 @@ from piim.inputs.resampling import on_grid
 from piim.singular import corners, free_space, open_walls, sources
 from piim.singular.subtraction import Known, Term
 from piim.solving import rounding
+from piim.solving.fluxes import Fluxes
 from piim.solving.solution import Solution
 
 
@@ -46,8 +47,9 @@ class Solver:
         doubts += consistency.periodic(smooth, grid) + samples.doubts(given, smooth, self.patches)
         doubts += sources.doubts(data, self.patches) if data.point_sources else []
         rounded, of_shapes = rounding.round_corners(smooth, self.patches, self.band)
-        if self.parts and self.parts.floating.max() >= 0:
-            consistency.balance(self.data, self.patches, self.parts, rough=bool(of_shapes))
+        self._rough = bool(of_shapes)
+        if self.parts and self.parts.floating.max() >= 0 and data.coupled:
+            consistency.balance(self.data, self.patches, self.parts, self._rough)
         if rounded is not smooth:
             self._discretise(rounded, grid)
         self.true = None if rounded is data else data
@@ -71,7 +73,14 @@ class Solver:
     def solve(self, data: Data, *applied: Array) -> tuple[Array, Jumps]:
         """u, which is about 0 in solid bodies, and D. `applied` is for `BoundarySystem.solve`."""
         patches, band, system = self.patches, self.band, self.system
-        inverse = partial(scheme.fast_solve, invert=self._invert)
+
+        def inverse(band: Band, jumps: Jumps, b: Array, order: int) -> Jumps:
+            """Only if b does not add up are the data worth a quadrature."""
+            floats = patches.grid.floating and order == 6
+            if self.parts and floats and not consistency.adds_up(band, jumps, b):
+                consistency.balance(data, patches, self.parts, self._rough)
+            return scheme.fast_solve(band, jumps, b, order, self._invert)
+
         u, jumps, rough = (
             system.solve(data, *applied) if system else scheme.solve(data, patches, band, inverse)
         )
@@ -99,6 +108,9 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
             remove_means(data, parts, jumps, u, more)
         count = solver.system.count if solver.system else 1 + oblong.needs_correction(grid)
         solution = Solution(known.data, jumps, u, count, known.terms, solver.true)
+        system = solver.system  # where it has all that the fluxes need, they cost next to nothing
+        if system and len(patches) and system.totals.conservation and system.faces.by_links.all():
+            solution._fluxes = Fluxes(data, jumps, u, system)
     if grid.open:
         solver.doubts += open_walls.doubts(known.data, data, patches, solution._size())
     return solution, solver.doubts
