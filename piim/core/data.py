@@ -9,8 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, Literal, Self
+from functools import cached_property
+from typing import Literal, Self
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from piim.base.arrays import Array
 from piim.core.surface import Surface
 from piim.fields.expression import Expr
 from piim.fields.field import Field
-from piim.fields.limits import one_sided
 
 Kind = Literal["value", "derivative", "periodic"]
 Points = tuple[Sequence[float], ...]
@@ -50,9 +49,6 @@ class Region:
         walls = tuple(wall and change(wall) for wall in self.walls)
         return replace(self, **fields, walls=walls)  # type: ignore[arg-type]
 
-    def bind(self, **context: Any) -> Self:
-        return self.map(lambda field: field.bind(**context))
-
 
 @dataclass(frozen=True)
 class Body(Region):
@@ -62,11 +58,6 @@ class Body(Region):
     resistance: Field
     datum: Field  # of a solid body: its value, derivative or charge
     solid: Literal["value", "derivative", "charge", None] = None
-
-    def bind(self, **context: Any) -> Self:
-        names = "surface", "jump", "flux", "resistance", "datum"
-        parts = {k: getattr(self, k).bind(**context) for k in names}
-        return replace(super().bind(**context), **parts)
 
 
 @dataclass(frozen=True)
@@ -134,25 +125,3 @@ class Data:
             if (own := own[skipped[own] != k]).size:
                 region.flat[own[~self.bodies[k - 1].surface.plus(*(x[own] for x in points))]] = k
         return region
-
-    def bind(self, **context: Any) -> Data:
-        """The same data with every field's context changed, as by `Field.bind`."""
-        box, context["shared"] = context.get("box", self.box), {}
-        bodies = tuple(body.bind(**context) for body in self.bodies)
-        data = replace(self, box=box, background=self.background.bind(**context), bodies=bodies)
-        return replace(data, resistances=tuple(r.bind(**context) for r in self.resistances))
-
-    def on_grid(self, spacing: float) -> Data:
-        """The same data, with each field told the grid's spacing and the region that it is for."""
-        data = self.bind(spacing=spacing, periodic=tuple("periodic" in k for k in self.kinds))
-        if not data.bodies:
-            return data
-
-        def seen(k: int, field: Field) -> Field:
-            return field if field.analytic else one_sided(field, partial(data._within, k))
-
-        bodies = tuple(body.map(partial(seen, k)) for k, body in enumerate(data.bodies, 1))
-        return replace(data, background=data.background.map(partial(seen, 0)), bodies=bodies)
-
-    def _within(self, k: int, *coordinates: Array) -> Array:
-        return self.region_at(*coordinates) == k

@@ -19,6 +19,7 @@ from piim.fields.field import Context, Field, Pair
 from piim.geometry.curve import Curve
 from piim.geometry.periodic import wrap_bodies
 from piim.inputs import bodies, box
+from piim.inputs.binding import bind
 from piim.inputs.builder import Builder
 from piim.inputs.scope import (
     Constants,
@@ -48,7 +49,7 @@ class Recipe:
         values = evaluate(constants)
         check_powers(self.powers, values)
         ends = box.ends(self.bounds, values)
-        data = self.written.bind(box=ends, parameters=values)
+        data = bind(self.written, box=ends, parameters=values)
         _require_signs(data)
         arguments = {**self.arguments, "parameters": {**self.arguments["parameters"], **numbers}}
         return Recipe(

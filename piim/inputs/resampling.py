@@ -23,13 +23,14 @@ from piim.fields.lattice import WIDTH
 from piim.fields.limits import one_sided, surely_within
 from piim.fields.sampled import Sampled, samples_in
 from piim.fields.smoothness import differences, largest
+from piim.inputs.binding import for_spacing
 
 DETAIL = 1e-2  # a sixth difference across the grid's cells, over max |f|, that calls for a fit
 
 
 def on_grid(data: Data, grid: Grid) -> Data:
-    """`Data.on_grid`, with each sampled source in the form that suits the grid."""
-    data = data.on_grid(float(grid.spacing.min()))
+    """`for_spacing`, with each sampled source in the form that suits the grid."""
+    data = for_spacing(data, float(grid.spacing.min()))
     regions, served = list(data.regions), defaultdict(list)  # the regions of each array
     for k, region in enumerate(regions):
         if isinstance(region.source.expression.op, Function):

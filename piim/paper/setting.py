@@ -22,6 +22,7 @@ from piim.core.patches import Patches, cut_edges
 from piim.fields.expression import Expr
 from piim.fields.field import Context, Field, Pair
 from piim.geometry.levelset import level_set
+from piim.inputs.binding import for_spacing
 from piim.inputs.cells import grid_for
 from piim.inputs.problem import Problem, data_of
 from piim.solving.solution import Solution
@@ -76,7 +77,7 @@ class Setting:
 
     def with_spacing(self, h: float) -> Setting:
         """The same setting for nodes h apart. Opaque and sampled fields take their steps from h."""
-        return Setting.from_data(self.data.on_grid(h))
+        return Setting.from_data(for_spacing(self.data, h))
 
     def grid(self, n: Any) -> Grid:
         return grid_for(self.data, n)
@@ -109,7 +110,7 @@ def solve_scheme(
     `inverse(grid, b)` replaces b by u at those nodes. The default is the fast solve.
     """
     grid = grid_for(data_of(problem), n)
-    data = problem._data.on_grid(float(grid.spacing.min()))
+    data = for_spacing(problem._data, float(grid.spacing.min()))
     warn(doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid))
     patches, u = Patches.find(data, grid), np.zeros(grid.shape)
     u[grid.unknown] = scheme(Setting.from_data(data), grid, patches.region == 0)

@@ -22,6 +22,7 @@ from piim.core.band import Band
 from piim.core.jumps import expand_jumps
 from piim.core.patches import Patches
 from piim.distributed.slab import assemble
+from piim.inputs.binding import for_spacing
 from piim.inputs.cells import grid_for
 from piim.singular import corners
 from piim.singular.subtraction import Known
@@ -56,7 +57,7 @@ def test_slabs_tile_the_right_hand_side(name):
     build, n = CASES[name]
     data = build()._data
     grid = grid_for(data, n)
-    data = data.on_grid(grid.h)
+    data = for_spacing(data, grid.h)
     patches, whole = Patches.find(data, grid), np.zeros(grid.shape)
     data, given = Known(data, corners.terms(data, grid)).subtracted(patches), data
     source.fill(data, grid, patches.region, whole)
