@@ -20,7 +20,7 @@ from piim.fields.polynomials import exponents, monomials
 
 LINE = 8  # nodes from which a grid line is continued
 REACH = {2: 12, 3: 7}  # cells within which a fit looks for its nodes, by dimension
-GAIN = 2e5  # the most by which a fit may amplify a ripple, a cell from its centre
+GAIN = 2000  # the most by which a fit may amplify a ripple, half a cell from its centre
 DERIVATIVE = 1, -1 / 6, 1 / 30, -1 / 140  # h ∂ is μδ times this polynomial in δ²
 
 

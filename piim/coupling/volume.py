@@ -66,7 +66,7 @@ class Volume:
             own = np.flatnonzero(active[side])
             anchors = node_beside(patches, sign)[:, own]
             points, frame = patches.base[:, own], patches.frame[..., own]
-            nodes, matrices, degree = fit(patches, anchors, points, frame, 7 - grid.dimension)
+            nodes, matrices, degree = fit(patches, anchors, points, frame, DEGREE - 2)
             self._fits.append((own, nodes, matrices))
             self.doubts += [
                 f"{data.bodies[patches.inner[n] - 1].surface.name}: the region beside it is too "
@@ -87,7 +87,7 @@ class Volume:
         count = len(exponents(self.grid.dimension, DEGREE - 2))
         result = np.zeros((2, count, len(self.patches)))
         for side, (own, nodes, matrices) in zip(result, self._fits, strict=True):
-            side[: matrices.shape[1], own] = (matrices @ s[nodes][..., None])[..., 0].T
+            side[:, own] = (matrices @ s[nodes][..., None])[..., 0].T
         return result * self.grid.h**2
 
     def _fill(self, s: Array, b: Array) -> None:

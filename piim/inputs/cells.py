@@ -50,8 +50,10 @@ def grid_for(data: Data, n: Any, local: bool = True) -> Grid:
 def footprint(data: Data, grid: Grid) -> float:
     """The bytes that a solve needs, as a bound in arrays of the grid's size."""
     arrays = (24 if data.coupled else 4) + 14 * data.open
-    if not data.plain:  # the difference matrices, and GMRES's vectors if they span the grid
-        arrays += 20 * grid.dimension + 100 * (not all(own.plain for own in data.regions))
+    if not all(own.plain for own in data.regions):
+        arrays += 100 + 20 * grid.dimension  # GMRES's vectors, and the difference matrices
+        # The fits beside a surface in 3-D take 25,000 numbers for each of some n² patches.
+        arrays += 25_000 // max(grid.cells) * bool(data.bodies) * (grid.dimension == 3)
     return 8.0 * arrays * math.prod(grid.shape)
 
 

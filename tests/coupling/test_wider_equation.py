@@ -162,6 +162,20 @@ def test_the_capacitance_of_a_graded_cable():
     assert matrix[0] * (1 / 0.4 - 1 / 0.9) / (2 * np.pi) == pytest.approx([1, -1], rel=5e-6)
 
 
+@pytest.mark.parametrize("beta", [50, 0.02])
+def test_a_graded_shell_three_cells_thick(beta):
+    bodies = {
+        "shell": {"shape": "hypot(x, y) - 0.6", "coefficient": f"{beta}*hypot(x, y)"},
+        "core": {"shape": "hypot(x, y) - 0.5"},
+        "wire": {"shape": "hypot(x, y) - 0.3", "value": 1},
+        "shield": {"shape": "0.9 - hypot(x, y)", "value": 0},
+    }
+    resistance = (np.log(0.5 / 0.3 * 0.9 / 0.6) + (1 / 0.5 - 1 / 0.6) / beta) / (2 * np.pi)
+    assert solve(Problem(SQUARE, bodies=bodies), 64).flux("wire") * resistance == pytest.approx(
+        1, rel=1e-4
+    )
+
+
 def test_effective_coefficients():
     def matrix(psi, beta, n):
         cell = Problem(SQUARE, psi, coefficient=beta, walls={"*": "periodic"})
