@@ -14,6 +14,8 @@ from piim.base.errors import ProblemError
 from piim.core.data import Data
 from piim.core.grid import Grid
 
+PER_PATCH = {2: 15e3, 3: 70e3}  # bytes of fits, traces and GMRES vectors, by dimension
+
 
 def grid_for(data: Data, n: Any, local: bool = True) -> Grid:
     """The grid with n cells along x and cells near square, or with one count for each axis.
@@ -34,11 +36,8 @@ def grid_for(data: Data, n: Any, local: bool = True) -> Grid:
         below = math.floor(ideal)
         counts.append(max(2, below + (ideal * ideal > below * (below + 1))))
     grid = Grid(data.box, tuple(map(int, counts)), data.kinds, open=data.open)
-    if local and footprint(data, grid) > memory():
-        raise ProblemError(
-            f"n: a grid of {grid} cells needs about {footprint(data, grid) / 1e9:.3g} GB, "
-            f"and this machine has {memory() / 1e9:.3g} GB"
-        )
+    if local:
+        require_memory(data, grid)
     if grid.spacing.min() < 1e3 * grid.round_off:
         raise ProblemError(
             f"domain: cells of size {grid.spacing.min():.3g} are lost in the round-off of "
@@ -47,14 +46,20 @@ def grid_for(data: Data, n: Any, local: bool = True) -> Grid:
     return grid
 
 
-def footprint(data: Data, grid: Grid) -> float:
-    """The bytes that a solve needs, as a bound in arrays of the grid's size."""
-    arrays = (24 if data.coupled else 4) + 14 * data.open
-    if not all(own.plain for own in data.regions):
-        arrays += 100 + 20 * grid.dimension  # GMRES's vectors, and the difference matrices
-        # The fits beside a surface in 3-D take 25,000 numbers for each of some n² patches.
-        arrays += 25_000 // max(grid.cells) * bool(data.bodies) * (grid.dimension == 3)
-    return 8.0 * arrays * math.prod(grid.shape)
+def require_memory(data: Data, grid: Grid, patches: int = 0) -> None:
+    if (needed := footprint(data, grid, patches)) > memory():
+        raise ProblemError(
+            f"n: a grid of {grid} cells needs about {needed / 1e9:.3g} GB, "
+            f"and this machine has {memory() / 1e9:.3g} GB"
+        )
+
+
+def footprint(data: Data, grid: Grid, patches: int = 0) -> float:
+    """A bound on the bytes that a solve needs, with this many patches on Γ."""
+    arrays = (10 if data.coupled else 4) + 14 * data.open
+    if not data.plain:  # the difference matrices, and GMRES's vectors if they span the grid
+        arrays += 20 * grid.dimension + 100 * (not all(own.plain for own in data.regions))
+    return 8.0 * arrays * math.prod(grid.shape) + data.coupled * patches * PER_PATCH[grid.dimension]
 
 
 @cache

@@ -20,6 +20,7 @@ from piim.core.jumps import Jumps
 from piim.core.patches import Patches
 from piim.coupling.system import BoundarySystem
 from piim.geometry.levelset import level_set
+from piim.inputs.cells import require_memory
 from piim.inputs.resampling import on_grid
 from piim.singular import corners, free_space, open_walls, sources
 from piim.singular.subtraction import Known, Term
@@ -64,6 +65,7 @@ class Solver:
 
     def _discretise(self, data: Data, grid: Grid) -> None:
         self.patches = patches = Patches.find(data, grid)
+        require_memory(data, grid, len(patches))
         bodies.require_sound(data, patches)
         self.known = Known(data, _known_terms(data, patches))
         self.data = data = self.known.subtracted(patches)

@@ -48,7 +48,9 @@ def refined(
     grid = grid_for(data, counts.astype(int))
     while True:
         finer = doubled(grid)
-        full = math.prod(finer.shape) > LARGEST or 2 * footprint(data, finer) > memory()
+        nodes = math.prod(finer.shape)
+        patches = nodes // max(finer.cells)  # as on a surface across the box
+        full = nodes > LARGEST or 2 * footprint(data, finer, patches) > memory()
         patient = math.prod(grid.shape) < MAX_DOUBTED and not full
         try:
             yield solve(grid), grid, patient, full

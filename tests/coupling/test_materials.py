@@ -1,5 +1,8 @@
 """Two materials, against closed forms."""
 
+import re
+import tracemalloc
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -22,6 +25,7 @@ from manufactured import (
 
 import piim
 from piim.coupling import iteration
+from piim.inputs import cells
 
 
 def assert_converges(problem, ns, size, order=6):
@@ -141,3 +145,23 @@ def test_no_convergence_is_an_error(monkeypatch):
     monkeypatch.setattr(iteration, "MAX_STEPS", 2)
     with pytest.raises(piim.ProblemError, match="did not converge"):
         piim.solve(manufacture(ELLIPSE, beta=(1, 100)), 32)
+
+
+def test_a_step_in_the_jump_is_blamed_on_the_jump():
+    beta = {"minus": 5, "plus": 1}
+    problem = piim.Problem(CUBE[:2], "x^2 + y^2 - 1/4", jump="y > 0.3", coefficient=beta)
+    with pytest.warns(piim.AccuracyWarning, match="^jump: steps"):
+        piim.solve(problem, 64)
+
+
+@pytest.mark.parametrize(("dimension", "n"), [(2, 512), (3, 40)])
+def test_the_memory_guard_counts_the_fits(dimension, n, monkeypatch):
+    piim.solve(inclusion(dimension), 28)  # tables that are built once
+    tracemalloc.start()
+    piim.solve(inclusion(dimension), n, workers=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    monkeypatch.setattr(cells, "memory", lambda: peak)
+    with pytest.raises(piim.ProblemError, match=r"n: a grid of .* needs about") as refusal:
+        piim.solve(inclusion(dimension), n)
+    assert float(re.search(r"about (\S+) GB", str(refusal.value))[1]) < 3e-9 * peak
