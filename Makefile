@@ -18,8 +18,9 @@ test: .venv/has-notebooks .venv/has-dask .venv/has-test book
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2
-	JUPYTER_PATH=$(CURDIR)/.venv/share/jupyter $(BIN)/pytest --nbval --nbval-current-env notebooks
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 JUPYTER_PATH=$(CURDIR)/.venv/share/jupyter \
+		$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env notebooks
 
 notebooks: .venv/has-notebooks
 	rm -rf executed

@@ -52,7 +52,7 @@ def test_an_interval_holds_every_value_in_its_cell():
         ("hypot(x - 1, y) - 0.5", (0.5, -0.5), (INF, 0.5)),
         ("abs(y) - 0.1", (-INF, -0.1), (INF, 0.1)),
         ("0.5 - hypot(x, y)", (-INF, -INF), (INF, INF)),
-        (piim.Sampled(np.eye(4) - 0.5), (-INF, -INF), (INF, INF)),
+        (piim.Sampled(np.diag([1, 2, 3, 4]) - 0.5), (-INF, -INF), (INF, INF)),
     ],
 )
 def test_bounds_hold_a_body_closely(shape, low, high):

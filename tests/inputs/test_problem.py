@@ -148,9 +148,11 @@ def test_pickles_and_takes_formulas_afterwards():
 def test_a_curve_of_lambdas_pickles():
     curve = piim.Curve(lambda s: np.cos(s) / 2, lambda s: np.sin(s) / 2)
     problem = pickle.loads(pickle.dumps(Problem(BOX, curve)))
-    assert problem._data.bodies[0].surface.level.at(POINTS) == pytest.approx(
-        np.hypot(*POINTS) - 0.5
-    )
+    level, distances = problem._data.bodies[0].surface.level, np.array([-1e-5, 0, 1e-5])
+    close = POINTS / np.hypot(*POINTS) * (0.5 + distances)
+    assert level.at(close) == pytest.approx(distances, abs=1e-14)
+    # Further off, ψ is the distance from the curve's polygon.
+    assert level.at(POINTS) == pytest.approx(np.hypot(*POINTS) - 0.5, abs=1e-5)
 
 
 def test_is_immutable():
