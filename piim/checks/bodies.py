@@ -37,6 +37,13 @@ def require_sound(data: Data, patches: Patches) -> None:
             f"{grid} cells. The shape of a vessel's wall is negative outside the vessel"
         )
     require_apart(data, patches)
+    felt = ~(data.solid[patches.inner] & data.solid[patches.outer])
+    for k in np.setdiff1d(patches.inner, [patches.inner[felt], patches.outer[felt]])[:1]:
+        around = data.regions[patches.outer[patches.inner == k][0]].name
+        raise ProblemError(
+            f"bodies.{data.regions[k].name}: lies within the solid {around!r}, where nothing is "
+            "solved. The shape of a vessel's wall is negative outside the vessel"
+        )
 
 
 def require_apart(data: Data, patches: Patches) -> None:

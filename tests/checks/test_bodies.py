@@ -26,6 +26,10 @@ def solved(bodies, n=32, domain=SQUARE, **options):
         ({"a": DISC, "far": "hypot(x - 3, y) - 1"}, "bodies.far: holds no node .* outside the box"),
         ({"a": "hypot(x - 0.03, y - 0.03) - 0.01"}, "bodies.a: holds no node .* thinner"),
         ({"a": {"shape": "hypot(x, y) - 2", "value": 0}}, "bodies.a: .* nothing to solve"),
+        (
+            {"pipe": {"shape": DISC, "value": 0}, "rod": {"shape": f"{DISC} + 0.3", "value": 1}},
+            "bodies.rod: lies within the solid 'pipe'",
+        ),
     ],
 )
 def test_refusals_name_the_body(bodies, message):
