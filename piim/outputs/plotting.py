@@ -17,6 +17,7 @@ from piim.outputs.view import View
 
 ORDER = 6
 EQUIPOTENTIALS = 15
+NOISE = 1e-5  # a field that changes u across the picture by less than this of its range is none
 
 
 def panels(dimension: int, figure: Figure | None = None) -> Any:
@@ -53,7 +54,8 @@ def draw_solution(
             centres = (np.arange(len(field[0])) + 0.5) / len(field[0])
             x, y = left + (right - left) * centres, bottom + (top - bottom) * centres
             thin: dict[str, Any] = {"color": "black", "linewidth": 0.5, "arrowsize": 0.6}
-            each.streamplot(x, y, field[0].T, field[1].T, 0.5, broken_streamlines=False, **thin)
+            along = _traceable(field, NOISE * (high - low) / max(right - left, top - bottom))
+            each.streamplot(x, y, along[0].T, along[1].T, 0.5, broken_streamlines=False, **thin)
         for x, y, psi in surfaces:
             gamma = each.contour(x, y, psi.T, [0], colors="white", linewidths=0.9, zorder=3)
             gamma.set_path_effects([withStroke(linewidth=1.9, foreground="black")])
@@ -66,6 +68,14 @@ def draw_solution(
     bar = given[0].figure.colorbar(image, ax=given if len(given) > 1 else given[0])
     bar.set_label("$u$", rotation=0, labelpad=8)
     return ax
+
+
+def _traceable(field: Array, least: float) -> Array:
+    """The field (2, …), with NaN where a line should end: where it is weak, or turns back."""
+    ends = np.hypot(*field) < least
+    ends[1:] |= (field[:, 1:] * field[:, :-1]).sum(axis=0) < 0
+    ends[:, 1:] |= (field[:, :, 1:] * field[:, :, :-1]).sum(axis=0) < 0
+    return np.where(ends, np.nan, field)
 
 
 def _flat_axes(ax: Any, most: int) -> list[Axes]:

@@ -181,6 +181,11 @@ def test_picture_of_bodies():
         assert end @ end > start @ start
 
 
+def test_no_field_lines_where_u_is_constant():
+    ax = piim.solve(piim.load(EXAMPLES / "ring.toml"), 32).plot(field_lines=True)
+    assert np.hypot(*np.concatenate(ax.collections[0].get_segments()).T).min() > 0.48
+
+
 def test_commands_for_bodies(capsys):
     def printed(command, file, *words):
         assert main([command, str(EXAMPLES / f"{file}.toml"), *words]) == 0
