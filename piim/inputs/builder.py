@@ -96,8 +96,8 @@ class Builder:
                 )
             surface = LevelSet.of(name, level, self.context)
         slope = [field.expression for field in surface.slope]
-        length = apply(np.sqrt, sum(each * each for each in slope))
-        names |= {f"n{axis}": each / length for axis, each in zip("xyz", slope, strict=False)}
+        scale = apply(np.power, sum(each * each for each in slope), -0.5)
+        names |= {f"n{axis}": each * scale for axis, each in zip("xyz", slope, strict=False)}
         return Shape(surface, names)
 
     def along_curve(self, name: str, item: Any) -> Expr:
