@@ -14,10 +14,10 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.work import each
-from piim.core import stencil
 from piim.core.grid import Block, Grid, ranges
 from piim.core.jumps import Jumps, side_correction
 from piim.core.patches import Patches
+from piim.fields import operators
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class Band:
         return Band.build(patches, patches.grid.operator, patches.grid.unknown)
 
     @staticmethod
-    def build(patches: Patches, operator: stencil.Operator, block: Block) -> Band:
+    def build(patches: Patches, operator: operators.Operator, block: Block) -> Band:
         """The band of an operator whose centres fill a block."""
-        grid, halo = patches.grid, stencil.reach(operator)
+        grid, halo = patches.grid, operators.reach(operator)
         region, centre, node, weight, wanted = _reads(grid, patches.region, operator, block)
         members = np.zeros(region.size, bool)
         members[centre] = members[node] = True
@@ -67,14 +67,14 @@ class Band:
 
 
 def _reads(
-    grid: Grid, region: Array, operator: stencil.Operator, block: Block
+    grid: Grid, region: Array, operator: operators.Operator, block: Block
 ) -> tuple[Array, ...]:
     """Every time that a stencil reads a node in another region than its centre's.
 
     Returns the regions on the block with its halo and, for each read, the centre and the node as
     flat indices into that, the weight, and the region that is wanted.
     """
-    halo, (offsets, weights) = stencil.reach(operator), stencil.weights(operator)
+    halo, (offsets, weights) = operators.reach(operator), operators.weights(operator)
 
     def padded(mirror: bool) -> Array:
         sides = region

@@ -13,6 +13,7 @@ import numpy as np
 from piim.base.arrays import Array
 from piim.core import stencil
 from piim.core.data import Kind
+from piim.fields import operators
 
 Block = tuple[slice, ...]
 
@@ -65,7 +66,7 @@ class Grid:
         return bool(np.ptp(self.spacing) <= 1e-12 * self.h + self.round_off / min(self.cells))
 
     @property
-    def operator(self) -> stencil.Operator:
+    def operator(self) -> operators.Operator:
         """What the fast solve inverts: L or, with no walls in E's way, L + E."""
         whole = self.open and not self.square
         return stencil.laplacian(self.spacing) | (stencil.defect(self.spacing) if whole else {})

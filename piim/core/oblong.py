@@ -12,6 +12,7 @@ from piim.core import stencil
 from piim.core.band import Band
 from piim.core.grid import Block, Grid, ranges, tiles
 from piim.core.jumps import Jumps
+from piim.fields import operators
 
 FEWEST = 4  # cells on an axis, for E to fit
 
@@ -32,7 +33,7 @@ def defect(jumps: Jumps, u: Array) -> Array:
     operator, b = stencil.defect(grid.spacing), np.zeros(grid.shape)
 
     def fill(tile: Block) -> None:
-        b[tile] = -stencil.apply(operator, u[np.ix_(*grid.fold(ranges(tile, 2)))])
+        b[tile] = -operators.apply(operator, u[np.ix_(*grid.fold(ranges(tile, 2)))])
 
     each("defect", fill, tiles(interior(grid)))
     if len(jumps.patches):

@@ -16,6 +16,7 @@ from piim.base.arrays import Array
 from piim.base.work import blocks, each
 from piim.core import stencil
 from piim.core.grid import TILE, Grid
+from piim.fields import operators
 
 
 def _pair(forward: Any, backward: Any, kind: int) -> tuple[Any, Any]:
@@ -57,7 +58,8 @@ def solve(grid: Grid, u: Array) -> None:
     b = u[grid.unknown]
     first, *others = np.ix_(*spectra(grid))
     level, slope = (
-        stencil.symbol(part, others) for part in stencil.split(stencil.laplacian(grid.spacing), 0)
+        operators.symbol(part, others)
+        for part in operators.split(stencil.laplacian(grid.spacing), 0)
     )
 
     def solve_layers(rows: slice) -> None:

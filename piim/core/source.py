@@ -15,6 +15,7 @@ from piim.base.work import blocks, each
 from piim.core import stencil
 from piim.core.data import Data
 from piim.core.grid import HALO, Block, Grid, overlap, ranges, tiles
+from piim.fields import operators
 from piim.fields.field import Derived, Field
 from piim.fields.polynomials import expand, monomials
 
@@ -55,7 +56,7 @@ class _Source:
         own = True if whole else self.region[block] == self.side
         smooth = f = read = self._values(block)
         if np.ndim(f):
-            smooth = stencil.apply(stencil.smoother(self.grid.dimension), f)
+            smooth = operators.apply(stencil.smoother(self.grid.dimension), f)
             f = f[(slice(HALO, -HALO),) * f.ndim]
         size = np.max(abs(f), where=own if np.ndim(f) else True, initial=0)
         # R is an average, so it cannot exceed f by much unless it read a NaN or a pole.
@@ -90,7 +91,7 @@ class _Source:
             return f
         # A field with branches or samples may jump where Γ is not.
         for unit in np.eye(grid.dimension, dtype=int):
-            sixth = np.nan_to_num(abs(stencil.apply({tuple(HALO * unit): 1.0}, f)))
+            sixth = np.nan_to_num(abs(operators.apply({tuple(HALO * unit): 1.0}, f)))
             worst = np.unravel_index([sixth.argmax()], sixth.shape)
             self.rough.append((sixth.max(), self._points(block, worst)[:, 0]))
         return f
@@ -122,5 +123,5 @@ def _bounding_block(own: Array, tile: Block) -> Block:
 @cache
 def _moments(dimension: int) -> Array:
     """R of each monomial, at the origin."""
-    offsets, weights = stencil.weights(stencil.smoother(dimension))
+    offsets, weights = operators.weights(stencil.smoother(dimension))
     return monomials(offsets, DEGREE) @ weights

@@ -11,20 +11,14 @@ in 2-D L is the paper's (−20, 4, 1)/(6h²). Order 6 holds whatever R's terms o
 below cancel all of the leading error but h⁶/3024 Σ_{i<j} ∂ᵢ⁴∂ⱼ⁴u.
 """
 
-import math
-from collections import defaultdict
-from collections.abc import Sequence
-from functools import cache, lru_cache, reduce
+from functools import cache
 from itertools import compress, permutations, product
-from typing import Any
 
 import numpy as np
-from scipy.special import comb
 
 from piim.base.arrays import Array
+from piim.fields.operators import Operator
 from piim.fields.polynomials import exponents
-
-Operator = dict[tuple[int, ...], float]  # the coefficient of each product of powers of the sᵢ
 
 _SOURCE: dict[tuple[int, ...], float] = {
     (): 1,
@@ -61,75 +55,3 @@ def smoother(dimension: int) -> Operator:
     """R."""
     rows = map(tuple, exponents(dimension, 3).tolist())
     return {powers: _SOURCE[tuple(sorted(filter(None, powers)))] for powers in rows}
-
-
-def reach(operator: Operator) -> int:
-    return max(map(max, operator))
-
-
-def split(operator: Operator, axis: int) -> tuple[Operator, Operator]:
-    """A and B, on the other axes, of a compact operator A + s B, where s belongs to `axis`."""
-    parts: tuple[Operator, Operator] = ({}, {})
-    for powers, coefficient in operator.items():
-        parts[powers[axis]][powers[:axis] + powers[axis + 1 :]] = coefficient
-    return parts
-
-
-def weights(operator: Operator) -> tuple[Array, Array]:
-    """The offsets[:, k] of the nodes that an operator reads, and their weights."""
-    width = reach(operator)
-    lines = [(np.arange(-width, width + 1) == 0) * 1.0]
-    for _ in range(width):
-        lines.append(np.convolve(lines[-1], [1, -2, 1], "same"))
-    table: Any = sum(
-        c * reduce(np.multiply.outer, [lines[k] for k in powers]) for powers, c in operator.items()
-    )
-    index = np.nonzero(table)
-    return np.array(index) - width, table[index]
-
-
-def symbol(operator: Operator, s: Sequence[Array]) -> Array:
-    """The operator's eigenvalues, given those of each sᵢ."""
-    terms = (c * reduce(np.multiply, map(pow, s, powers)) for powers, c in operator.items())
-    return reduce(np.add, terms)
-
-
-def apply(operator: Operator, values: Array) -> Array:
-    """The operator at all nodes that lie at least its reach inside the array.
-
-    It is a sum over the layers at offsets 0, ±1, … along the first axis. Within a layer it is a
-    polynomial in aᵢ = sᵢ + 2, the sum of two neighbours, so that each term costs one addition. In
-    the flattened array a step along any axis is a contiguous slice. What that mixes across the
-    ends of rows falls in the margin, which is cut off.
-    """
-    coefficients, steps = _in_sums(tuple(operator.items()))
-    width, terms = reach(operator), np.empty((coefficients.shape[1], values.size))
-    terms[0].reshape(values.shape)[...] = values
-    with np.errstate(all="ignore"):
-        for term, (lower, axis) in zip(terms[1:], steps, strict=True):
-            k = math.prod(values.shape[axis + 1 :])
-            np.add(terms[lower, 2 * k :], terms[lower, : -2 * k], out=term[k:-k])
-            term[:k] = term[-k:] = 0
-        layers = (coefficients @ terms).reshape(-1, *values.shape)
-        total = layers[0, width:-width]
-        for k in range(1, width + 1):
-            total += layers[k, width + k :][: len(total)]
-            total += layers[k, width - k :][: len(total)]
-    return total[:, *[slice(width, -width)] * (values.ndim - 1)]
-
-
-@lru_cache(64)
-def _in_sums(operator: tuple[tuple[tuple[int, ...], float], ...]) -> tuple[Array, list[Any]]:
-    """The coefficients in the aᵢ, a row for each offset of a layer; and for each term, the earlier
-    one and the axis that give it."""
-    offsets = np.arange(reach(dict(operator)) + 1)
-    sums: dict[tuple[int, ...], Any] = defaultdict(float)
-    for (first, *powers), c in operator:
-        line = c * (-1) ** (first + offsets) * comb(2 * first, first + offsets)  # of δ^(2 first)
-        for lower in np.ndindex(*(p + 1 for p in powers)):
-            sums[lower] += line * (-2) ** (sum(powers) - sum(lower)) * comb(powers, lower).prod()
-    order, steps = sorted(sums), []
-    for term in order[1:]:
-        axis = int(np.argmax(term))
-        steps.append((order.index(tuple(p - (i == axis) for i, p in enumerate(term))), axis + 1))
-    return np.column_stack([sums[term] for term in order]), steps

@@ -15,6 +15,7 @@ from piim.core import cauchy, stencil
 from piim.core.cauchy import DEGREE
 from piim.core.data import Data
 from piim.core.grid import Block, Grid, ranges
+from piim.fields import operators
 from piim.fields.field import Field, sided
 from piim.fields.polynomials import expand, exponents, monomials
 
@@ -57,8 +58,8 @@ def fill(data: Data, grid: Grid, region: Array, b: Array) -> None:
                     known[edge] = 0
             else:
                 known = _odd_part(data, grid, region, fields, axis, end, index)
-            across = stencil.split(operator, axis)[1]
-            b[beside] -= np.expand_dims(stencil.apply(across, known.squeeze(axis)), axis)
+            across = operators.split(operator, axis)[1]
+            b[beside] -= np.expand_dims(operators.apply(across, known.squeeze(axis)), axis)
 
 
 def _shared_edges(data: Data, axis: int) -> list[tuple[slice | int, ...]]:

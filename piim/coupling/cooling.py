@@ -13,11 +13,12 @@ import numpy as np
 from piim.base.arrays import Array
 from piim.calculus.integrals import beta_at
 from piim.calculus.interpolation import WIDTH, interpolate
-from piim.core import stencil, walls
+from piim.core import walls
 from piim.core.data import Data
 from piim.core.grid import Block, Grid, ranges
 from piim.core.jumps import Jumps
 from piim.core.patches import Patches
+from piim.fields import operators
 from piim.fields.field import sided
 from piim.fields.lagrange import lagrange
 
@@ -73,7 +74,7 @@ class Cooling:
         values[self.nodes] = x
         b += values
         halo = np.ix_(*grid.fold(ranges(grid.unknown, 1)))
-        b[grid.unknown] -= stencil.apply(grid.operator, values[halo])
+        b[grid.unknown] -= operators.apply(grid.operator, values[halo])
 
     def rows(self, u: Array, jumps: Jumps, whole: bool) -> Array:
         """The preconditioned rows. Unless `whole`, their linear part."""

@@ -25,6 +25,7 @@ from piim.core.data import Data, Region
 from piim.core.grid import ranges
 from piim.core.patches import Patches
 from piim.coupling.differences import Differences, fit
+from piim.fields import operators
 from piim.fields.expression import AXES, Expr, differentiate
 from piim.fields.field import Derived, Field, sided
 from piim.fields.polynomials import exponents
@@ -108,8 +109,8 @@ class Volume:
                 for r, unit in zip(ratios, np.eye(len(ratios), dtype=int), strict=True)
             )
             odd = (2 * end - 1) * h**3 * (rows @ self.differences.derivative(axis, even - s / 3))
-            across = stencil.split(stencil.laplacian(grid.spacing), axis)[1]
-            share = stencil.apply(across, odd.reshape(shape))
+            across = operators.split(stencil.laplacian(grid.spacing), axis)[1]
+            share = operators.apply(across, odd.reshape(shape))
             b[walls.layer(grid.unknown, axis, end)] -= np.expand_dims(share, axis)
 
     def solve(self, v: Array, u: Array) -> None:
@@ -130,7 +131,7 @@ class Volume:
             np.ix_(*poisson.spectra(self.grid)),
             stencil.smoother(self.grid.dimension),
         )
-        return self.shift * stencil.symbol(smoother, spectra), stencil.symbol(
+        return self.shift * operators.symbol(smoother, spectra), operators.symbol(
             self.grid.operator, spectra
         )
 

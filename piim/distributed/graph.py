@@ -33,6 +33,7 @@ from piim.core import poisson, stencil
 from piim.core.data import Data
 from piim.core.grid import Block, Grid, overlap
 from piim.distributed.slab import Report, assemble
+from piim.fields import operators
 from piim.geometry.levelset import level_set
 from piim.inputs.resampling import on_grid
 from piim.singular import corners
@@ -93,8 +94,8 @@ class Graph:
         unknown = b[_inside(grid.unknown, block)]
         s = np.ix_(*(each[part] for each, part in zip(poisson.spectra(grid), modes, strict=True)))
         level, slope = (
-            stencil.symbol(part, [s[axis] for axis in self._within])
-            for part in stencil.split(stencil.laplacian(grid.spacing), self.axis)
+            operators.symbol(part, [s[axis] for axis in self._within])
+            for part in operators.split(stencil.laplacian(grid.spacing), self.axis)
         )
         if unknown.size:
             poisson.transform(grid, unknown, [self.axis])

@@ -13,8 +13,8 @@ from scipy import fft
 
 from piim.base.arrays import Array
 from piim.base.work import blocks, each
-from piim.core import stencil
 from piim.core.grid import TILE, Grid
+from piim.fields import operators
 
 _UNSMOOTH = {(): 1, (1,): -1 / 12, (2,): 1 / 90, (1, 1): 1 / 360}  # 1/R, to order 6
 
@@ -54,15 +54,17 @@ def _symbol(grid: Grid) -> Array:
     continuous = np.log(square) / (4 * np.pi) if d == 2 else -1 / (4 * np.pi * np.sqrt(square))
     rows = (powers for powers in product(range(3), repeat=d) if sum(powers) < 3)
     unsmooth = {powers: _UNSMOOTH[tuple(filter(None, powers))] for powers in rows}
-    far = stencil.apply(unsmooth, continuous * grid.spacing.prod())  # offsets −2 to n + 1
+    far = operators.apply(unsmooth, continuous * grid.spacing.prod())  # offsets −2 to n + 1
 
     # G is a sum of modes that are odd in the walls, plus this, which vanishes between the walls.
     between = np.pad(far[(slice(-2),) * d], (0, 1))
     outside = far - np.pad(between, (0, 1), "reflect", reflect_type="odd")
-    margin = 2 - stencil.reach(grid.operator)
-    b = -stencil.apply(grid.operator, outside)[tuple(slice(margin, margin + n) for n in cells)]
+    margin = 2 - operators.reach(grid.operator)
+    b = -operators.apply(grid.operator, outside)[tuple(slice(margin, margin + n) for n in cells)]
     b.flat[0] += 1
     spectra = np.ix_(*(-4 * np.sin(np.pi / (2 * n) * (np.arange(n) + 0.5)) ** 2 for n in cells))
     green = outside[(slice(2, -1),) * d]
-    green[(slice(-1),) * d] = fft.idctn(fft.dctn(b, 3) / stencil.symbol(grid.operator, spectra), 3)
+    green[(slice(-1),) * d] = fft.idctn(
+        fft.dctn(b, 3) / operators.symbol(grid.operator, spectra), 3
+    )
     return fft.dctn(green, 1)
