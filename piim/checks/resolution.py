@@ -159,12 +159,12 @@ def steps(found: list[tuple[float, str]], grid: Grid, u: Array) -> list[str]:
     ]
 
 
-def fitted(data: Data, jumps: Jumps, u: Array) -> list[str]:
-    """Unknown jumps are fitted over several cells, and err by about 100 times their last term."""
+def fitted(data: Data, jumps: Jumps, u: Array, degrees: Array) -> list[str]:
+    """Where the jumps are unknown, u errs by up to a tenth of D's terms of the last `degrees`."""
     # A mask's ripples show in that term, but cost less than its pixels do.
     exact = np.array([True, *(not isinstance(body.surface, Smoothed) for body in data.bodies)])
-    last = jumps.sizes()[-1] * exact[jumps.patches.inner]
-    if 100 * last.max() <= 1e-2 * max(u.max(), -u.min()):
+    last = degrees.choose(jumps.sizes()) * exact[jumps.patches.inner]
+    if last.max() <= 5e-3 * max(u.max(), -u.min()):
         return []
     point = jumps.patches.base[:, last.argmax()]
     name = _name(data, jumps.patches, point).replace("interface", "coefficient")

@@ -69,11 +69,10 @@ class _Source:
         np.multiply(smooth, -1 / self.beta, out=b[block], where=own)
         return float(size)
 
-    def _own(self, block: Block, inset: int) -> Array:
+    def _own(self, block: Block, inset: int, both_sides: bool = False) -> Array:
         """This side's nodes of a block and its halo, `inset` nodes or more within the box."""
         index = ranges(block, HALO)
-        own = self.region[np.ix_(*self.grid.fold(index))] == self.side
-        own |= self.field.context.region is None  # then the field holds across Γ
+        own = (self.region[np.ix_(*self.grid.fold(index))] == self.side) | both_sides
         for i, n, periodic in zip(np.ix_(*index), self.grid.cells, self.grid.periodic, strict=True):
             own &= periodic | (i >= inset) & (i <= n - inset)
         return own
@@ -86,7 +85,8 @@ class _Source:
             constant = np.ndim(f) == 0 and np.isfinite(f)
             return f if constant else np.broadcast_to(f, np.broadcast(*mesh).shape)
         inside = np.ix_(*map(np.take, grid.axes, grid.fold(ranges(block, HALO), mirror=False)))
-        f = np.where(self._own(block, 0), self.field(*inside), np.nan)
+        own = self._own(block, 0, both_sides=self.field.context.region is None)
+        f = np.where(own, self.field(*inside), np.nan)
         if isinstance(self.field, Derived):  # it may be all round-off, as for a harmonic u
             return f
         # A field with branches or samples may jump where Γ is not.

@@ -68,8 +68,8 @@ class Conditions:
         ]
         self._shape = (DEGREE + 1, *patches.graph.shape[1:])
         # Where Γ bends within a few cells the series diverge, and D keeps its low degrees only.
-        degrees = exponents(grid.dimension, DEGREE).sum(axis=1, keepdims=True)
-        self.kept = np.asfortranarray((degrees <= 2) | (degrees * patches.bend <= 2.6))
+        self.degrees = (2.6 / patches.bend.clip(0.1)).astype(int).clip(2, DEGREE)
+        self.kept = (exponents(grid.dimension, DEGREE).sum(axis=1) <= self.degrees[:, None]).T
         self.unit = self._polynomials(np.zeros(self._shape), _constant(self._shape))
 
     def unscaled(self, x: Array) -> tuple[Array, Array]:

@@ -91,11 +91,11 @@ class Solver:
         self.doubts += resolution.sources(data, rough)
         self.doubts += consistency.junctions(self.known.data if self.known else data, patches)
         self.doubts += resolution.divergence(data, jumps)
-        self.doubts = (
-            self.doubts
-            or resolution.steps(resolution.largest_step(data, jumps, band.links), patches.grid, u)
-            or (resolution.fitted(data, jumps, u) if system and len(patches) else [])
-        )
+        if not self.doubts:
+            largest = resolution.largest_step(data, jumps, band.links)
+            self.doubts = resolution.steps(largest, patches.grid, u)
+        if not self.doubts and system and len(patches):
+            self.doubts = resolution.fitted(data, jumps, u, system.conditions.degrees)
         return u, jumps
 
 

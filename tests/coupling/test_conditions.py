@@ -20,7 +20,6 @@ from manufactured import (
 
 import piim
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*too fast along Γ")  # on the coarsest grids
 BALL = x**2 + (y - 0.02) ** 2 + 1.1 * z**2 - 0.5
 
 

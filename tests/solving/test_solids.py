@@ -9,20 +9,21 @@ import piim
 VESSEL, ROD = "0.8 - hypot(x, y)", "hypot(x, y) - 0.3"
 
 
+def test_an_electrode_shows_its_value():
+    solution = piim.solve(piim.Problem(SQUARE, bodies={"rod": {"shape": ROD, "value": 7}}), 32)
+    assert set(solution.u[solution.region == 1]) == {7} and solution(0.1, 0) == 7
+
+
 def test_solids_show_a_potential_or_nothing(tmp_path):
     bodies = {
         "rod": {"shape": ROD, "charge": 2 * np.pi},
         "pipe": {"shape": VESSEL, "value": "5 + hypot(x, y) - 0.8"},
-        "probe": {"shape": "hypot(x - 0.8, y - 0.8) - 0.15", "value": 7},
     }
     solution = piim.solve(piim.Problem(SQUARE, bodies=bodies, exact="5 - ln(hypot(x, y)/0.8)"), 64)
     potential = 5 + np.log(8 / 3)
     assert solution.u[solution.region == 1] == pytest.approx(potential)
     assert np.isnan(solution.u[solution.region == 2]).all()
-    assert (solution.u[solution.region == 3] == 7).all()
-    assert solution([0, -0.9, 0.8], [0, 0, 0.8]) == pytest.approx(
-        [potential, np.nan, 7], nan_ok=True
-    )
+    assert solution([0, -0.9], 0) == pytest.approx([potential, np.nan], nan_ok=True)
     assert solution.gradient(0.29, 0).tolist() == [0, 0]
     assert solution.gradient(0.29, 0, side="plus")[0] == pytest.approx(-1 / 0.29, rel=1e-5)
     assert solution.errors().max < 1e-6
