@@ -49,10 +49,8 @@ class Conditions:
         self.size = grid.h * (count / 7 if grid.dimension == 2 else np.sqrt(count / 15))
 
         minus, plus = (_coefficient(data, patches, side) for side in (inner, outer))
-        mean, r = (
-            (minus + plus) / 2,
-            np.array([0.0, *(b.resistance() for b in data.bodies)])[self.body],
-        )
+        mean = (minus + plus) / 2
+        r = np.array([0.0, *(body.resistance() for body in data.bodies)])[self.body]
         self.gamma = (minus - plus) / mean * self.material + 2 * self.sign * self.conducting
         self._from_flux = (plus - minus) / mean * (self.material * r / 4)
         self._varies, self._per_beta = isinstance(mean, Taylor), 1 / mean * self.material
@@ -70,7 +68,8 @@ class Conditions:
         # Where Γ bends within a few cells the series diverge, and D keeps its low degrees only.
         self.degrees = (2.6 / patches.bend.clip(0.1)).astype(int).clip(2, DEGREE)
         self.kept = (exponents(grid.dimension, DEGREE).sum(axis=1) <= self.degrees[:, None]).T
-        self.unit = self._polynomials(np.zeros(self._shape), _constant(self._shape))
+        one = coefficients(1.0, DEGREE, self._shape[1:])
+        self.unit = self._polynomials(np.zeros(self._shape), one)  # the D with [∂u/∂n] = 1
 
     def unscaled(self, x: Array) -> tuple[Array, Array]:
         """The mean gradient and w. In x (d, patches) its normal component is `resistive` times w,
@@ -148,11 +147,9 @@ class Conditions:
             some = self._blocks[k]
             f = None if source is None else source[:, some]
             if value[..., some].any() or slope[..., some].any() or f is not None:
-                data = (
-                    Taylor(value[..., some], DEGREE),
-                    Taylor(slope[..., some] * grid.h, DEGREE - 1),
-                )
-                result[:, some] = self._graphs[k].solve(*data, f)
+                a = Taylor(value[..., some], DEGREE)
+                q = Taylor(slope[..., some] * grid.h, DEGREE - 1)
+                result[:, some] = self._graphs[k].solve(a, q, f)
 
         each("jumps", fill, range(len(self._blocks)))
         np.copyto(result, 0, where=~self.kept)
@@ -175,8 +172,3 @@ def _times(c: Array, factor: Any, some: slice | Array) -> Array:
     if isinstance(factor, Taylor):
         return (Taylor(c, DEGREE) * Taylor(factor.c[..., some], DEGREE)).c
     return c * factor[some]
-
-
-def _constant(shape: tuple[int, ...]) -> Array:
-    """The series of 1."""
-    return coefficients(1.0, DEGREE, shape[1:])

@@ -58,20 +58,13 @@ class Conservation:
             self.net[k] = float(data.bodies[parts.region[k] - 1].datum())
         self._patches, self._absorbed = patches, np.zeros(len(kind))
         wanted = np.isin(np.arange(len(data.regions)), parts.region[sums.absorbing])
-        self._rules = [
-            (
-                x,
-                w * by_region([r.reaction for r in data.regions], x, k),
-                k,
-                parts.at(patches, summed(x)[0], k),
-            )
-            for x, w, k in region_rules(data, patches.grid, patches.grid.whole, wanted)
-        ]
+        self._rules, reactions = [], [each.reaction for each in data.regions]
+        for points, weights, own in region_rules(data, patches.grid, patches.grid.whole, wanted):
+            part = parts.at(patches, summed(points)[0], own)
+            self._rules.append((points, weights * by_region(reactions, points, own), own, part))
         given = _given(data, patches, parts)
-        stiff = np.arange(2)[:, None] != self._side
-        self._given = np.where(
-            self._solved.all(axis=0), [-given, given] * stiff, given * self._solved
-        )
+        on_stiff_side = [-given, given] * (np.arange(2)[:, None] != self._side)
+        self._given = np.where(self._solved.all(axis=0), on_stiff_side, given * self._solved)
 
     def absorb(self, u: Array, polynomials: Array) -> None:
         """Take ∫ c u into the balance of the `absorbing` parts, for the calls that follow."""
@@ -100,11 +93,8 @@ class Conservation:
     def surplus(self, fluxes: Array, whole: bool = True) -> Array:
         """What flows into each part. A value wall has to take that up."""
         seen = np.where(self._solved, fluxes, fluxes[::-1]) * [[1], [-1]]
-        return (
-            np.bincount(self._parts.faces.ravel(), seen.ravel(), len(self.net))
-            + whole * self.net
-            - self._absorbed
-        )
+        inflow = np.bincount(self._parts.faces.ravel(), seen.ravel(), len(self.net))
+        return inflow + whole * self.net - self._absorbed
 
 
 def _given(data: Data, patches: Patches, parts: Parts) -> Array:
@@ -121,11 +111,9 @@ def _given(data: Data, patches: Patches, parts: Parts) -> Array:
         points, weights, _ = surface_rule(data, patches.grid, k)
         patch = patches.nearest(points)
         own = factor[patch] != 0
-        terms = (weights * factor[patch])[own] * sided(fields, points[:, own], body[patch[own]])
-        terms *= np.where(
-            solid[body[patch[own]]],
-            beta_at(data, points[:, own], (inner + outer - body)[patch[own]]),
-            1,
-        )
-        total += np.bincount(parts.face[patch[own]], terms, len(total))
+        points, patch = points[:, own], patch[own]
+        terms = weights[own] * factor[patch] * sided(fields, points, body[patch])
+        beta = beta_at(data, points, (inner + outer - body)[patch])
+        terms *= np.where(solid[body[patch]], beta, 1)
+        total += np.bincount(parts.face[patch], terms, len(total))
     return total

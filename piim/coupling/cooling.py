@@ -53,13 +53,14 @@ class Cooling:
 
         # If all walls nearly insulate, the round-off in their flux shifts the level of u.
         loss = 1e-15 * min(wall.length.min() for wall in self._walls) / grid.h
-        held = [not r.reaction.zero for r in data.regions] + [
-            b.solid == "value" for b in data.bodies
-        ]
-        self.doubts = [
-            f"{max(data.resistances, key=lambda r: r()).name}: is so large that round-off may "
-            f"shift u by {loss:.0e} of its size. An insulated wall has a derivative of 0"
-        ] * bool(loss > 1e-7 and not any(held))
+        held = any(not own.reaction.zero for own in data.regions)
+        held |= any(body.solid == "value" for body in data.bodies)
+        self.size, self.doubts = int(self.nodes.sum()), []
+        if loss > 1e-7 and not held:
+            self.doubts.append(
+                f"{max(data.resistances, key=lambda r: r()).name}: is so large that round-off may "
+                f"shift u by {loss:.0e} of its size. An insulated wall has a derivative of 0"
+            )
 
     def prepare(self, data: Data) -> None:
         """Take in the walls' values for the solve that follows."""
@@ -96,14 +97,11 @@ class Cooling:
         grid, axis, own = self.grid, wall.axis, self.region[wall.block]
         line = np.arange(grid.shape[axis])[:: wall.inward][:WIDTH]
         weights = lagrange(np.zeros(1), len(line), 1, 0)[0].T / grid.spacing[axis]
-        slope = np.moveaxis(
-            np.moveaxis(u.take(line, axis) - u[wall.block], axis, -1) @ weights.T, -1, axis
-        )
+        rises = np.moveaxis(u.take(line, axis) - u[wall.block], axis, -1)
+        slope = np.moveaxis(rises @ weights.T, -1, axis)
         crossed = (self.region.take(line, axis) != own).any(axis, keepdims=True) & (wall.length > 0)
         if crossed.any():
-            points = np.array(
-                [np.broadcast_to(x, own.shape)[crossed] for x in grid.mesh(wall.block)]
-            )
+            points = np.array(np.broadcast_arrays(*grid.mesh(wall.block)))[:, crossed]
             slope[crossed] = wall.inward * interpolate(jumps, u, points, own[crossed], True)[axis]
         return slope
 

@@ -118,9 +118,8 @@ def fit(
         gain = ((inverse @ probes) ** 2).cumsum(axis=1).max(axis=2)
         kept[some] = np.where(gain <= GAIN**2, degree + 1, degrees).min(axis=1) - 1
         inverse = np.where(degrees[:, None] <= kept[some, None, None], inverse, 0)
-        matrices[some] = (
-            inverse.mT @ (inverse @ design) * weights[:, None] / 4.0 ** degrees[:, None]
-        )
+        inverse = inverse.mT @ (inverse @ design)
+        matrices[some] = inverse * weights[:, None] / 4.0 ** degrees[:, None]
 
     each("fits", fill, blocks(len(nodes), 2**19 // count // len(degrees)))
     return nodes, matrices, kept

@@ -37,10 +37,8 @@ class Faces:
     def __init__(self, data: Data, patches: Patches, band: Band, parts: Parts) -> None:
         grid = patches.grid
         self.patches, self.face, self.count = patches, parts.face, parts.faces.shape[1]
-        self.by_links, self.weights = (
-            _by_links(data, patches, band, parts),
-            np.zeros(patches.base.shape),
-        )
+        self.by_links = _by_links(data, patches, band, parts)
+        self.weights = np.zeros(patches.base.shape)
         self._weighed = np.zeros(self.count, bool)
         beta = np.array([beta_at(data, patches.base, k) for k in (patches.inner, patches.outer)])
         self.beta = data.beta[parts.region[parts.faces]]
@@ -68,6 +66,8 @@ class Faces:
         """Set up the Gauss rules for those of the `wanted` faces that need one."""
         patches, dimension = self.patches, self.patches.grid.dimension
         needed = (wanted & ~self.by_links & ~self._weighed)[self.face]
+        if not needed.any():
+            return
         moments = np.zeros((dimension, len(patches), fits.matrices.shape[1]))
         slopes = differentiation(dimension, DEGREE) / patches.grid.h
         for k in np.unique(patches.inner[needed]).tolist():
@@ -79,10 +79,9 @@ class Faces:
                 own, row = np.unique(patch, return_inverse=True)
                 by_patch = coo_array((np.ones(len(row)), (row, np.arange(len(row))))).tocsr()
                 in_space, along = monomials(local, DEGREE).T, monomials(local[:-1], DEGREE).T
-                for i, in_frame in enumerate(
-                    np.einsum("jin,in->jn", patches.frame[..., patch], area)
-                ):
-                    self._moments[0][:, own] += (by_patch * in_frame @ in_space @ slopes[i]).T
+                in_frame = np.einsum("jin,in->jn", patches.frame[..., patch], area)
+                for i in range(dimension):
+                    self._moments[0][:, own] += (by_patch * in_frame[i] @ in_space @ slopes[i]).T
                     moments[i, own] += by_patch * area[i] @ along
         self._weighed |= wanted
         self.weights += [fits.transposed(each) for each in moments]

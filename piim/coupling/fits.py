@@ -75,10 +75,8 @@ def to_series(dimension: int) -> Array:
 def _neighbours(patches: Patches, face: Array) -> tuple[Array, Array]:
     """The nearest patches that Γ's graph over each tangent plane reaches, and their weights."""
     grid, count = patches.grid, min(NEIGHBOURS[patches.grid.dimension], len(patches))
-    cells, periods = (
-        grid.wrapped(patches.base) / grid.spacing,
-        np.multiply(grid.cells, grid.periodic),
-    )
+    cells = grid.wrapped(patches.base) / grid.spacing
+    periods = np.multiply(grid.cells, grid.periodic)
     np.mod(cells, periods, out=cells, where=grid.periodic)
     places = np.column_stack([cells, 2 * patches.normal.T, 1e3 * face])  # a turn counts as distance
     boxsize = np.append(periods, np.zeros(grid.dimension + 1)) if periods.any() else None

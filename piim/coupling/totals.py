@@ -12,6 +12,8 @@ Behind a large resistance the level of u hardly shows in the traces. It shows in
 resistance lets through, so what `conservation` finds amiss with that flux joins the face's rows.
 """
 
+from typing import Any
+
 import numpy as np
 
 from piim.base.arrays import Array
@@ -29,9 +31,8 @@ class Totals:
         _, first, counts = np.unique(parts.face, return_index=True, return_counts=True)
         floats = np.array([False, *(body.solid == "charge" for body in data.bodies)])
         charged = (floats[c.body] & c.conducting)[first]
-        unheld = ((~parts.held | faces.absorbing) & ~data.solid[parts.region])[parts.faces].any(
-            axis=0
-        )
+        free = (~parts.held | faces.absorbing) & ~data.solid[parts.region]
+        unheld = free[parts.faces].any(axis=0)
         # A Gauss rule is worth its cost only where a contrast multiplies the errors.
         worthwhile = faces.by_links | unheld & (faces.contrasted or charged.any())
         conserved = (c.material | c.insulating)[first] & worthwhile | charged
@@ -97,18 +98,18 @@ class Totals:
         faces, conservation, applied = self.faces, self._conservation, whole * self._applied
         jump, mean = faces.integrals(u, polynomials, gradient)
         uneven = faces.uneven(polynomials, gradient + whole * self._field)
-        measured, amiss = conservation.measured(mean + applied, jump, uneven), 0.0
+        measured = conservation.measured(mean + applied, jump, uneven)
         if self._barriers.any():
             passed = conservation.for_mean(faces.jump(self.conditions.of_slope(w)), uneven, whole)
             measured = np.where(self._barriers, passed, measured)
         conservation.absorb(u, polynomials)
         minus, plus = conservation.balanced(measured, whole) / conservation.beta
+        amiss: Any = 0.0
         if self._barriers.any():
             weak = conservation.beta.argmin(axis=0).choose([minus, plus])
             amiss = (measured / conservation.beta.min(axis=0) - weak) * self._barriers
-            amiss = (amiss * self._resistive / np.where(self._barriers, self._area, 1))[
-                self.parts.face
-            ]
+            amiss *= self._resistive / np.where(self._barriers, self._area, 1)
+            amiss = amiss[self.parts.face]
         excess = jump + uneven[1] - uneven[0] - (plus - minus) + self._turned * applied
         return excess[self._conserved] * self._per_face, amiss
 

@@ -99,24 +99,20 @@ class Traces:
         nearest = np.zeros(patches.region.size, np.int32)
         nearest[nodes] = 1
         distinct = np.flatnonzero(nearest)
-        nearest[distinct] = patches.nearest(
-            grid.points(np.array(np.unravel_index(distinct, grid.shape)))
-        )
+        points = grid.points(np.array(np.unravel_index(distinct, grid.shape)))
+        nearest[distinct] = patches.nearest(points)
 
         pairs = np.flatnonzero(patches.apart(np.arange(len(patches))[:, None], nearest[nodes]))
         home, node = pairs // nodes.shape[1], nodes.take(pairs)
-        terms = side_correction(
-            patches, home, patches.inner[home], nearest[node], actual.take(pairs)
-        )
+        wanted = patches.inner[home]
+        terms = side_correction(patches, home, wanted, nearest[node], actual.take(pairs))
         far, near = terms[2].reshape(2, -1)
         factors.flat[pairs] = near + 0.5
         self._beyond = pairs[far != 0]
         beyond, column = np.unique(node[far != 0], return_inverse=True)
         points = grid.points(np.array(np.unravel_index(beyond, grid.shape)))
-        local, entries = (
-            patches.local(points, nearest[beyond]),
-            (np.arange(len(column)), column, far[far != 0]),
-        )
+        local = patches.local(points, nearest[beyond])
+        entries = np.arange(len(column)), column, far[far != 0]
         self._other_sheets = Evaluation(patches, local, nearest[beyond], entries, len(column))
         return factors
 

@@ -35,7 +35,8 @@ class Volume:
     """`shift` is κ², and `doubts` names a region with too few nodes for s to be fitted well."""
 
     def __init__(self, data: Data, patches: Patches) -> None:
-        self.patches, self.grid = _, grid = patches, patches.grid
+        self.grid = grid = patches.grid
+        self.patches, self.size = patches, patches.region.size
         active = np.array([not own.plain for own in data.regions])
         self.differences = Differences(patches, active)
 
@@ -44,9 +45,8 @@ class Volume:
 
         beta = at_nodes([own.coefficient for own in data.regions])
         self.rate = at_nodes([own.reaction for own in data.regions]) / beta
-        slopes = (
-            at_nodes([slope(own, axis) for own in data.regions]) for axis in AXES[: grid.dimension]
-        )
+        axes = AXES[: grid.dimension]
+        slopes = (at_nodes([slope(own, axis) for own in data.regions]) for axis in axes)
         self.drift = {axis: each / beta for axis, each in enumerate(slopes) if each.any()}
         solid = data.solid[patches.region].ravel()
         self.shift = float(np.median(self.rate[~solid])) * (not grid.open)
@@ -104,10 +104,8 @@ class Volume:
             # Twice the odd part of u, a cell past the wall: −h³ ∂s/3 − h⁵ (∂³s − Δₜ∂s)/60.
             h, ratios = grid.spacing[axis], (grid.spacing[axis] / grid.spacing) ** 2 / 60
             ratios[axis] = -1 / 60
-            even = sum(
-                r * terms[*unit]
-                for r, unit in zip(ratios, np.eye(len(ratios), dtype=int), strict=True)
-            )
+            units = np.eye(len(ratios), dtype=int)
+            even = sum(r * terms[*unit] for r, unit in zip(ratios, units, strict=True))
             odd = (2 * end - 1) * h**3 * (rows @ self.differences.derivative(axis, even - s / 3))
             across = operators.split(stencil.laplacian(grid.spacing), axis)[1]
             share = operators.apply(across, odd.reshape(shape))
@@ -127,13 +125,9 @@ class Volume:
     @cached_property
     def _symbols(self) -> tuple[Array, Array]:
         """The eigenvalues of κ²R and of L."""
-        spectra, smoother = (
-            np.ix_(*poisson.spectra(self.grid)),
-            stencil.smoother(self.grid.dimension),
-        )
-        return self.shift * operators.symbol(smoother, spectra), operators.symbol(
-            self.grid.operator, spectra
-        )
+        spectra = np.ix_(*poisson.spectra(self.grid))
+        smoother = operators.symbol(stencil.smoother(self.grid.dimension), spectra)
+        return self.shift * smoother, operators.symbol(self.grid.operator, spectra)
 
     def _beyond(self, axis: int, end: int) -> tuple[csr_array, list[int]]:
         """The matrix that gives values on a wall and a node past its edges, and their shape.
@@ -149,9 +143,8 @@ class Volume:
         rows = csr_array(entries, (ghosts.shape[1], self.rate.size))
         for j in np.flatnonzero(~grid.periodic).tolist():
             step = diags_array((ghosts[j] - anchors[j]) * (-1.0 if j < axis else 1.0))
-            rows += (
-                step @ rows @ differences.first[j] + abs(step) @ rows @ differences.second[j] / 2
-            )
+            first, second = differences.first[j], differences.second[j]
+            rows += step @ rows @ first + abs(step) @ rows @ second / 2
         return rows, [len(each) for j, each in enumerate(index) if j != axis]
 
 
@@ -164,18 +157,16 @@ def slope(region: Region, axis: str) -> Field:
 def divided(data: Data) -> Data:
     """What `core` is given: f/β where β varies, and none of the data that `coupling` sees to."""
     zero, one = (Field("", Expr(c), data.background.source.context) for c in (0.0, 1.0))
+    cooled = [k for k, r in enumerate(data.resistances) if not r.zero]
 
     def region(own: Region) -> Any:
-        if cooled := [k for k, r in enumerate(data.resistances) if not r.zero]:
-            own = replace(
-                own, walls=tuple(zero if k in cooled else w for k, w in enumerate(own.walls))
-            )
+        given = tuple(zero if k in cooled else wall for k, wall in enumerate(own.walls))
+        own = replace(own, walls=given)
         if (beta := own.coefficient).uniform:
             return own
         source = (own.source if beta.analytic or not own.source.analytic else beta).bind()
-        Field.__init__(
-            source, own.source.name, own.source.expression / beta.expression, source.context
-        )
+        quotient = own.source.expression / beta.expression
+        Field.__init__(source, own.source.name, quotient, source.context)
         return replace(own, coefficient=one, source=source)
 
     background, *bodies = map(region, data.regions)

@@ -33,20 +33,20 @@ class Fluxes:
         self, data: Data, jumps: Jumps, u: Array, system: BoundarySystem | None = None
     ) -> None:
         self.data, self.jumps, self.u, patches = data, jumps, u, jumps.patches
-        system = system if len(patches) else None
+        rows = system.surface if system else None
         self.parts = parts = system.parts if system else Parts.find(data, patches)
-        faces = system.faces if system else Faces(data, patches, Band.of_laplacian(patches), parts)
+        faces = rows.faces if rows else Faces(data, patches, Band.of_laplacian(patches), parts)
         gradient = np.zeros(patches.base.shape)
         if not faces.by_links.all():
-            fits = system.conditions.fits if system else Fits.build(patches, parts.face)
+            fits = rows.conditions.fits if rows else Fits.build(patches, parts.face)
             faces.weigh(data, fits, np.ones(faces.count, bool))
-            traces = system.traces if system else Traces(patches)
+            traces = rows.traces if rows else Traces(patches)
             gradient = (traces(u, jumps.polynomials) + traces.of_sources(divided(data)))[1:]
             if not all(own.plain for own in data.regions):
                 volume = (system and system.volume) or Volume(data, patches)
                 sources = volume.impose(u.ravel(), np.zeros(u.ndim), np.zeros(u.shape))
                 gradient += traces.of_polynomials(sources.mean(axis=0))[1:]
-        conservation = (system and system.totals.conservation) or Conservation(data, parts, faces)
+        conservation = (rows and rows.totals.conservation) or Conservation(data, parts, faces)
         conservation.absorb(u, jumps.polynomials)
         jump, mean = faces.integrals(u, jumps.polynomials, gradient)
         measured = conservation.measured(mean, jump, faces.uneven(jumps.polynomials, gradient))

@@ -105,8 +105,8 @@ def _mean_fluxes(solver: Solver) -> Array:
     if system is None:
         return unit * data.beta[patches.region.flat[0]] * ~data.solid[patches.region.flat[0]]
     parts, sides, conductors, by_body = system.parts, np.ptp(grid.box, axis=1), [], patches.base
-    if len(patches):
-        c = system.conditions
+    if rows := system.surface:
+        c = rows.conditions
         conductors = np.unique(c.body[c.conducting]).tolist()
         by_body, by_face = _unwrapped(patches, c.body)[0], _unwrapped(patches, parts.face)
     matrix = np.zeros(unit.shape)
@@ -118,13 +118,14 @@ def _mean_fluxes(solver: Solver) -> Array:
             np.put_along_axis(present, layers, True, axis=1)
             spanning = parts.region[present.all(axis=0)]
             if (
-                len(spanning) == 1
+                rows
+                and len(spanning) == 1
                 and data.plain
                 and by_face[1][i] > (4 if grid.square else 6)
                 and not data.solid[spanning[0]]
             ):
                 # One part surrounds all faces, and their dipole moment gives the flux between them.
-                moment = system.faces.dipole(jumps.polynomials, i, by_face[0][i])
+                moment = rows.faces.dipole(jumps.polynomials, i, by_face[0][i])
                 matrix[i, j] = data.beta[spanning[0]] * (field[i] + moment / sides.prod())
                 continue
             for k in (k for k in conductors if k in spanning or k in patches.region.take(0, i)):

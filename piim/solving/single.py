@@ -94,8 +94,8 @@ class Solver:
         if not self.doubts:
             largest = resolution.largest_step(data, jumps, band.links)
             self.doubts = resolution.steps(largest, patches.grid, u)
-        if not self.doubts and system and len(patches):
-            self.doubts = resolution.fitted(data, jumps, u, system.conditions.degrees)
+        if not self.doubts and system and system.surface:
+            self.doubts = resolution.fitted(data, jumps, u, system.surface.conditions.degrees)
         return u, jumps
 
 
@@ -110,9 +110,9 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
             remove_means(data, parts, jumps, u, more)
         count = solver.system.count if solver.system else 1 + oblong.needs_correction(grid)
         solution = Solution(known.data, jumps, u, count, known.terms, solver.true)
-        system = solver.system  # where it has all that the fluxes need, they cost next to nothing
-        if system and len(patches) and system.totals.conservation and system.faces.by_links.all():
-            solution._fluxes = Fluxes(data, jumps, u, system)
+        rows = solver.system.surface if solver.system else None
+        if rows and rows.totals.conservation and rows.faces.by_links.all():
+            solution._fluxes = Fluxes(data, jumps, u, solver.system)  # they cost next to nothing
     if grid.open:
         solver.doubts += open_walls.doubts(known.data, data, patches, solution._size())
     return solution, solver.doubts
