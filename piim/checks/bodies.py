@@ -38,7 +38,8 @@ def require_sound(data: Data, patches: Patches) -> None:
         )
     require_apart(data, patches)
     felt = ~(data.solid[patches.inner] & data.solid[patches.outer])
-    for k in np.setdiff1d(patches.inner, [patches.inner[felt], patches.outer[felt]])[:1]:
+    if (buried := np.setdiff1d(patches.inner, [patches.inner[felt], patches.outer[felt]])).size:
+        k = buried[0]
         around = data.regions[patches.outer[patches.inner == k][0]].name
         raise ProblemError(
             f"bodies.{data.regions[k].name}: lies within the solid {around!r}, where nothing is "
@@ -47,6 +48,7 @@ def require_sound(data: Data, patches: Patches) -> None:
 
 
 def require_apart(data: Data, patches: Patches) -> None:
+    """Refuse surfaces that cross. Only a body with several regions outside it can."""
     varied = (np.diff(patches.inner) == 0) & (np.diff(patches.outer) != 0)
     for k in np.unique(patches.inner[1:][varied]).tolist():
         _refuse_crossing(data, patches, k)
@@ -64,9 +66,11 @@ def _refuse_crossing(data: Data, patches: Patches, k: int) -> None:
     differs = patches.outer[near] != patches.outer[own]
     rank, patch = np.nonzero(differs & (patches.inner[near] == k))
     first, second = own[patch[:64]], near[rank, patch][:64]  # the closest pairs that differ
+    if not first.size:
+        return
     a = patches.base[:, first]
     b = a + h * patches.offset(patches.base[:, second], first)
-    for _ in range(24 if first.size else 0):
+    for _ in range(24):
         middle = (a + b) / 2
         for _ in range(3):
             slope = surface.gradient(middle)
@@ -75,7 +79,8 @@ def _refuse_crossing(data: Data, patches: Patches, k: int) -> None:
         outside = nudged(middle, np.nan_to_num(slope / np.hypot.reduce(slope)), data.box)
         same = data.region_at(*outside, without=k) == patches.outer[first]
         a, b = np.where(same, middle, a), np.where(same, b, middle)
-    for n in np.flatnonzero(abs(a - b).max(axis=0) < 1e-3 * h)[:1]:
+    if (met := abs(a - b).max(axis=0) < 1e-3 * h).any():
+        n = met.argmax()
         other = data.regions[max(patches.outer[first[n]], patches.outer[second[n]])].name
         point = np.round(a[:, n] / h, 4) * h
         raise ProblemError(

@@ -11,31 +11,40 @@ from piim.fields.field import Field
 
 def doubts(data: Data, patches: Patches) -> list[str]:
     """Refuse a wrong sign or a jump in β, and doubt what the grid does not resolve."""
-    grid, found = patches.grid, []
-    for k in (k for k, own in enumerate(data.regions) if not own.plain):
-        beta, c, own = data.regions[k].coefficient, data.regions[k].reaction, patches.region == k
-        on_surface = patches.base[:, (patches.inner == k) | (patches.outer == k)]
-        points = np.hstack([grid.points(np.array(np.nonzero(own))), on_surface])
-        for field in (each for each in (beta, c) if not each.uniform and own.any()):
-            values = field.at(points)
-            if (least := values.min()) < 0 or (least == 0 and field is beta):
-                raise ProblemError(
-                    f"{field.name}: is {least:g} at {place(points[:, values.argmin()])}, but "
-                    + ("must be positive" if field is beta else "cannot be negative")
-                )
-            at_nodes = np.full(grid.shape, np.nan)
-            may_jump = field is beta and not field.analytic  # and even where it is small
-            scaled = np.log(values) if may_jump else values / (values.max() or 1)
-            at_nodes[own] = scaled[: own.sum()]
-            for first, last in _rough(at_nodes):
-                ends = grid.points(np.transpose([first, last]))
-                if may_jump:
-                    _refuse_jump(field, *ends.T)
-                found.append(
-                    f"{field.name}: jumps, has a kink or changes too fast for this grid near "
-                    f"{place(ends.mean(axis=1))}, so the order drops. {REFINE}"
-                )
+    found = []
+    for k, own in enumerate(data.regions):
+        if not own.plain and (patches.region == k).any():
+            found += _in_region(own.coefficient, patches, k, is_beta=True)
+            found += _in_region(own.reaction, patches, k, is_beta=False)
     return found[:1]
+
+
+def _in_region(field: Field, patches: Patches, k: int, is_beta: bool) -> list[str]:
+    """The same for β or c, at the nodes and on the surfaces of region k."""
+    if field.uniform:
+        return []
+    grid, own = patches.grid, patches.region == k
+    on_surface = patches.base[:, (patches.inner == k) | (patches.outer == k)]
+    points = np.hstack([grid.points(np.array(np.nonzero(own))), on_surface])
+    values = field.at(points)
+    if (least := values.min()) < 0 or (least == 0 and is_beta):
+        raise ProblemError(
+            f"{field.name}: is {least:g} at {place(points[:, values.argmin()])}, but "
+            + ("must be positive" if is_beta else "cannot be negative")
+        )
+    may_jump = is_beta and not field.analytic  # and even where it is small
+    scaled = np.log(values) if may_jump else values / (values.max() or 1)
+    at_nodes, found = np.full(grid.shape, np.nan), []
+    at_nodes[own] = scaled[: own.sum()]
+    for first, last in _rough(at_nodes):
+        ends = grid.points(np.transpose([first, last]))
+        if may_jump:
+            _refuse_jump(field, *ends.T)
+        found.append(
+            f"{field.name}: jumps, has a kink or changes too fast for this grid near "
+            f"{place(ends.mean(axis=1))}, so the order drops. {REFINE}"
+        )
+    return found
 
 
 def _rough(values: Array) -> list[tuple[Array, Array]]:

@@ -31,43 +31,50 @@ def survey(surface: LevelSet, grid: Grid, block: Block) -> list[tuple[Array, Arr
 
 def doubts(surface: LevelSet, grid: Grid, found: Sequence[tuple[Array, Array]] = ()) -> list[str]:
     """What there is to say of hidden parts, from the `survey` of the grid, if that is at hand."""
-    name, found = surface.name, found or survey(surface, grid, grid.whole)
-    index, ranges = map(np.hstack, zip(*found, strict=True))
-    if index.size:
-        around = np.array(list(product((-1, 0, 1), repeat=grid.dimension))).T[:, :, None]
-        psi = surface.level.at(
-            grid.points(np.array(grid.fold(index[:, None] + around)).reshape(len(index), -1))
-        )
-        psi = psi.reshape(around.shape[1], -1)
-        centre = psi[len(psi) // 2]
-        lone = np.flatnonzero(((psi >= 0) == (centre >= 0)).all(axis=0))
-        lone = lone[abs(centre[lone]).argsort()[:MOST]]
-        scale = (abs(psi).max(axis=0) * np.where(centre >= 0, 1, -1))[lone]
-    if index.size and lone.size:
-        points, depth = _descend(surface.level, grid, grid.points(index[:, lone]), scale, around)
-        if depth.min() < -1e3 * grid.round_off / grid.h:
-            return [
-                f"{name}: a part of Γ near {place(points[:, depth.argmin()])} hides between "
-                f"the nodes, so the solution ignores it. {REFINE}"
-            ]
-        touches = (depth < 1e-5) & ((points > grid.low) & (points < grid.high)).all(axis=0)
-        if touches.any():
-            return [
-                f"{name}: ψ touches zero at {place(points[:, touches.argmax()])} without "
-                "changing sign, so the solution has no Γ there. Use a ψ that passes through zero"
-            ]
-    low, high = ranges.min(), ranges.max()
-    if (low >= 0) == (high >= 0) and abs(ranges).min() > grid.round_off / grid.h * abs(
-        ranges
-    ).max():
-        if name != "interface":  # a named body without a node is refused
-            return [f"{name}: is negative all over the box, so the body has no surface"]
+    dips, extremes = map(np.hstack, zip(*found or survey(surface, grid, grid.whole), strict=True))
+    return _between_nodes(surface, grid, dips) or _one_sign(surface.name, grid, extremes)
+
+
+def _between_nodes(surface: LevelSet, grid: Grid, dips: Array) -> list[str]:
+    """Search around those of the nodes dips[:, n] whose neighbours are all on their own side."""
+    if not dips.size:
+        return []
+    around = np.array(list(product((-1, 0, 1), repeat=grid.dimension))).T[:, :, None]
+    neighbours = np.array(grid.fold(dips[:, None] + around)).reshape(len(dips), -1)
+    psi = surface.level.at(grid.points(neighbours)).reshape(around.shape[1], -1)
+    centre = psi[len(psi) // 2]
+    lone = np.flatnonzero(((psi >= 0) == (centre >= 0)).all(axis=0))
+    if not lone.size:
+        return []
+    lone = lone[abs(centre[lone]).argsort()[:MOST]]
+    scale = (abs(psi).max(axis=0) * np.where(centre >= 0, 1, -1))[lone]
+    points, depth = _descend(surface.level, grid, grid.points(dips[:, lone]), scale, around)
+    if depth.min() < -1e3 * grid.round_off / grid.h:
         return [
-            f"{name}: ψ has one sign at every node, so the whole box was solved as the "
-            f"{'plus' if low >= 0 else 'minus'} side, with no Γ. Check ψ and the domain, or raise "
-            "n if Γ is smaller than a cell"
+            f"{surface.name}: a part of Γ near {place(points[:, depth.argmin()])} hides between "
+            f"the nodes, so the solution ignores it. {REFINE}"
+        ]
+    touches = (depth < 1e-5) & ((points > grid.low) & (points < grid.high)).all(axis=0)
+    if touches.any():
+        return [
+            f"{surface.name}: ψ touches zero at {place(points[:, touches.argmax()])} without "
+            "changing sign, so the solution has no Γ there. Use a ψ that passes through zero"
         ]
     return []
+
+
+def _one_sign(name: str, grid: Grid, extremes: Array) -> list[str]:
+    """Doubt a ψ whose extremes all lie on one side of zero, by more than round-off."""
+    plus, size = extremes >= 0, abs(extremes)
+    if plus.any() != plus.all() or size.min() <= grid.round_off / grid.h * size.max():
+        return []
+    if name != "interface":  # a named body without a node is refused
+        return [f"{name}: is negative all over the box, so the body has no surface"]
+    return [
+        f"{name}: ψ has one sign at every node, so the whole box was solved as the "
+        f"{'plus' if plus.all() else 'minus'} side, with no Γ. Check ψ and the domain, or raise "
+        "n if Γ is smaller than a cell"
+    ]
 
 
 def _survey(surface: LevelSet, grid: Grid, tile: Block) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from piim.base.arrays import Array
+from piim.base.arrays import Array, largest
 from piim.base.errors import REFINE, place
 from piim.core import walls
 from piim.core.data import Data
@@ -13,7 +13,7 @@ from piim.fields.field import Field
 from piim.fields.lattice import WIDTH
 from piim.fields.limits import surely_within
 from piim.fields.sampled import samples_in
-from piim.fields.smoothness import differences, largest
+from piim.fields.smoothness import differences
 from piim.geometry.levelset import level_set
 
 NODAL = 180  # the size of Π (t − tⱼ) in the middle of a window, over all nodes but one
@@ -24,18 +24,19 @@ def doubts(given: Data, data: Data, patches: Patches) -> list[str]:
     grid, found = patches.grid, []
     for region, original in zip(data.regions, given.regions, strict=True):
         for wall, field in enumerate(region.walls):
-            found += _unseen(field, grid, divmod(wall, 2)) if field else []
+            if field:
+                found += _undersampled(field, grid, divmod(wall, 2))
         if within := region.source.context.region:  # beside a step at Γ, its fit loses charge
-            found += _unseen(original.source.bind(region=within), grid)
+            found += _undersampled(original.source.bind(region=within), grid)
     for k, body in enumerate(data.bodies, 1):
         level, fields = level_set(body).level, (body.jump, body.flux, body.datum)
         if any(map(samples_in, (level, *fields))) and (own := patches.inner == k).any():
-            found += _blurred(level, base := patches.base[:, own])
-            found += [doubt for f in fields for doubt in _unseen(f, grid, points=base)]
+            found += _misplaced(level, base := patches.base[:, own])
+            found += [doubt for f in fields for doubt in _undersampled(f, grid, points=base)]
     return found[:1]
 
 
-def _blurred(level: Field, points: Array) -> list[str]:
+def _misplaced(level: Field, points: Array) -> list[str]:
     """Interpolation misplaces Γ by about its terms of the highest degree, over the slope of ψ."""
     for samples in samples_in(level):
         lattice = samples._lattice(level.context, level.context.spacing)
@@ -53,7 +54,7 @@ def _blurred(level: Field, points: Array) -> list[str]:
     return []
 
 
-def _unseen(
+def _undersampled(
     field: Field, grid: Grid, wall: tuple[int, int] | None = None, points: Array | None = None
 ) -> list[str]:
     """Detail between the grid's nodes in a field's samples: all, on a wall, or near some points."""

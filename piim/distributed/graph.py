@@ -28,7 +28,7 @@ from tqdm import tqdm
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError
 from piim.base.work import watched, working
-from piim.checks import bodies, consistency, hidden, resolution
+from piim.checks import bodies, hidden, periodicity, resolution
 from piim.core import poisson, stencil
 from piim.core.data import Data
 from piim.core.grid import Block, Grid, overlap
@@ -51,7 +51,7 @@ class Graph:
 
     def run(self, client: Client) -> list[str]:
         """Fill the store's arrays, and return the doubts."""
-        periodic = consistency.periodic(self._data(), self.grid)
+        periodic = periodicity.doubts(self._data(), self.grid)
         results = _compute(client, self._tasks())
         reports, peaks = results[: len(results) // 2], np.array(results[len(results) // 2 :])
         if not np.isfinite(peaks).all():

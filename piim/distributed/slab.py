@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from piim.base.arrays import Array
-from piim.checks import bodies, consistency, hidden, resolution
+from piim.checks import bodies, hidden, junctions, resolution
 from piim.core import source, walls
 from piim.core.band import Band
 from piim.core.data import Data
@@ -106,7 +106,7 @@ def assemble(
     band.correct(jumps, b)
 
     doubts = round_corners(given, patches, band)[1]  # with given jumps it rounds nothing
-    doubts += consistency.junctions(given, patches) + resolution.divergence(data, jumps)
+    doubts += junctions.doubts(given, patches) + resolution.divergence(data, jumps)
     steps = resolution.largest_step(data, jumps, band.links)
     regions = {patches.region.flat[0], *np.unique([patches.inner, patches.outer])}
     ends = np.argwhere(np.array(slab.kinds) != "cut")

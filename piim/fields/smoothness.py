@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.special import comb
 
-from piim.base.arrays import Array
+from piim.base.arrays import Array, largest
 
 TAIL = 1e-6  # the most that the highest modes of a converged series add up to, over its largest
 
@@ -16,11 +16,6 @@ class Nodes(NamedTuple):
     values: Array
     wraps: Array  # for each axis, whether the values continue smoothly around it
     band_limited: Array  # and whether their Fourier series along it has converged
-
-
-def largest(values: Array) -> float:
-    """The largest finite magnitude."""
-    return float(np.max(abs(values), where=np.isfinite(values), initial=0))
 
 
 def differences(values: Array, order: int, axis: int) -> Array:

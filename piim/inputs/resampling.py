@@ -13,7 +13,7 @@ from numpy.polynomial.legendre import leggauss
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
-from piim.base.arrays import Array
+from piim.base.arrays import Array, largest
 from piim.core.data import Data
 from piim.core.grid import Grid
 from piim.fields.expression import Function
@@ -22,7 +22,7 @@ from piim.fields.lagrange import interpolation_matrix
 from piim.fields.lattice import WIDTH
 from piim.fields.limits import one_sided, surely_within
 from piim.fields.sampled import Sampled, samples_in
-from piim.fields.smoothness import differences, largest
+from piim.fields.smoothness import differences
 from piim.inputs.binding import for_spacing
 
 DETAIL = 1e-2  # a sixth difference across the grid's cells, over max |f|, that calls for a fit

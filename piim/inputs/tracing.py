@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from piim.base.arrays import largest
 from piim.fields.expression import COORDINATES, Expr, wrap
 from piim.fields.field import Context, Field, scattered
 from piim.fields.sampled import opaque
@@ -23,11 +24,10 @@ def trace(name: str, function: Callable[..., Any], box: Sequence[tuple[float, fl
     by_values, context = opaque(name, function, box), Context(tuple(box), {})
     values = Field(name, by_values, context)(*points)
     with np.errstate(all="ignore"):  # a probe may lie on the side that the field is not for
-        size = np.max(abs(values), where=np.isfinite(values), initial=0)
         with suppress(Exception):  # whatever it does with a symbol, it has worked on numbers
             graph = _graph(function(*map(_Array, COORDINATES[: len(box)])))
             traced = Field(name, graph, context)(*points)
-            if np.allclose(traced, values, rtol=1e-9, atol=1e-9 * size, equal_nan=True):
+            if np.allclose(traced, values, rtol=1e-9, atol=1e-9 * largest(values), equal_nan=True):
                 return graph
     return by_values
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from piim.base.arrays import Array
+from piim.base.arrays import Array, largest
 from piim.core import cauchy
 from piim.core.data import Data
 from piim.core.grid import Grid
@@ -106,8 +106,7 @@ def _series(fields: list[Any], points: Array, frames: Array, grid: Grid, degree:
     for key, field in dict(zip(keys, fields, strict=True)).items():  # walls often share a formula
         own = keys == key
         rows[own] = expand(field, points[:, own], frames[..., own], degree).T
-        values = np.abs(field(*scattered(grid.box)))
-        sizes[own] = np.max(values, where=np.isfinite(values), initial=0)
+        sizes[own] = largest(field(*scattered(grid.box)))
     with np.errstate(all="ignore"):
         radii = (8 * sizes[:, None] / abs(rows[:, 1:])) ** (1 / degrees[1:])
     return rows, sizes, np.fmin.reduce(radii, axis=1, initial=1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import REFINE, Lasting, place
-from piim.checks import resolution
+from piim.checks import shapes
 from piim.core.band import Band
 from piim.core.data import Data
 from piim.core.grid import Grid
@@ -45,17 +45,17 @@ def round_corners(data: Data, patches: Patches, band: Band) -> tuple[Data, list[
     # A formula with no branch has only bends, and a mask has been smoothed.
     possible = np.array([not (s.level.analytic or isinstance(s, Smoothed)) for s in surfaces], bool)
     if not possible.any():
-        return data, resolution.shape(data, patches, band.links)
+        return data, shapes.doubts(data, patches, band.links)
     first, second = owner[band.links]
     own = (first == second) & possible[first]
-    pairs, offset, corner = resolution.kinks(patches, band.links[:, own])
+    pairs, offset, corner = shapes.kinks(patches, band.links[:, own])
     met = pairs[0, corner][_faces_meet(data, patches, pairs[:, corner], offset[:, corner])]
     cornered = np.unique(owner[met]).tolist()
     # Given jumps gain nothing from rounding, and those of a known solution are smooth.
     singular = cornered if data.coupled and not isinstance(data.background.source, Derived) else []
     settled = np.isin(owner[pairs[0]], cornered) & (corner | bool(singular))
     links = np.hstack([band.links[:, ~own], pairs[:, ~settled]])
-    doubts = resolution.shape(data, patches, links) + [
+    doubts = shapes.doubts(data, patches, links) + [
         Lasting(
             f"{surfaces[owner[patch]].name}: Γ has a corner near {place(patches.base[:, patch])}, "
             "or a bend that this grid takes for one. "

@@ -11,7 +11,16 @@ from piim.base.errors import ProblemError
 from piim.base.work import working
 from piim.calculus.means import means, remove_means
 from piim.calculus.parts import Parts
-from piim.checks import bodies, coefficients, consistency, hidden, resolution, samples
+from piim.checks import (
+    balance,
+    bodies,
+    coefficients,
+    hidden,
+    junctions,
+    periodicity,
+    resolution,
+    samples,
+)
 from piim.core import oblong, poisson, scheme
 from piim.core.band import Band
 from piim.core.data import Data
@@ -45,12 +54,12 @@ class Solver:
         smooth, of_masks = rounding.coarsen_masks(data, grid)
         self._discretise(smooth, grid)
         doubts += coefficients.doubts(smooth, self.patches)
-        doubts += consistency.periodic(smooth, grid) + samples.doubts(given, smooth, self.patches)
+        doubts += periodicity.doubts(smooth, grid) + samples.doubts(given, smooth, self.patches)
         doubts += sources.doubts(data, self.patches) if data.point_sources else []
         rounded, of_shapes = rounding.round_corners(smooth, self.patches, self.band)
         self._rough = bool(of_shapes)
         if self.parts and self.parts.floating.max() >= 0 and data.coupled:
-            consistency.balance(self.data, self.patches, self.parts, self._rough)
+            balance.require(self.data, self.patches, self.parts, self._rough)
         if rounded is not smooth:
             self._discretise(rounded, grid)
         self.true = None if rounded is data else data
@@ -79,8 +88,8 @@ class Solver:
         def inverse(band: Band, jumps: Jumps, b: Array, order: int) -> Jumps:
             """Only if b does not add up are the data worth a quadrature."""
             floats = patches.grid.floating and order == 6
-            if self.parts and floats and not consistency.adds_up(band, jumps, b):
-                consistency.balance(data, patches, self.parts, self._rough)
+            if self.parts and floats and not balance.adds_up(band, jumps, b):
+                balance.require(data, patches, self.parts, self._rough)
             return scheme.fast_solve(band, jumps, b, order, self._invert)
 
         u, jumps, rough = (
@@ -89,7 +98,7 @@ class Solver:
         if not np.isfinite(u.sum()):
             raise ProblemError("problem: u is too large for floating point; choose other units")
         self.doubts += resolution.sources(data, rough)
-        self.doubts += consistency.junctions(self.known.data if self.known else data, patches)
+        self.doubts += junctions.doubts(self.known.data if self.known else data, patches)
         self.doubts += resolution.divergence(data, jumps)
         if not self.doubts:
             largest = resolution.largest_step(data, jumps, band.links)
