@@ -39,8 +39,8 @@ def divergence(data: Data, jumps: Jumps) -> list[str]:
         return []
     point = jumps.patches.base[:, jumps.divergent]
     return [
-        f"{surface_name(data, jumps.patches, point)}: Γ or the data on it (jump, flux or source) change "
-        f"too fast for this grid near {place(point)}, or are not smooth there. {REFINE}"
+        f"{surface_name(data, jumps.patches, point)}: Γ or the data on it (jump, flux or source) "
+        f"change too fast for this grid near {place(point)}, or are not smooth there. {REFINE}"
     ]
 
 

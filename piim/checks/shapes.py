@@ -13,8 +13,9 @@ def doubts(data: Data, patches: Patches, links: Array) -> list[str]:
     if not len(patches):
         return []
     found = [
-        f"{surface_name(data, patches, point)}: ∇ψ vanishes on Γ at {place(point)}, as where Γ crosses "
-        "itself or has a corner, so the order drops. Separate the branches or round the corner"
+        f"{surface_name(data, patches, point)}: ∇ψ vanishes on Γ at {place(point)}, as where Γ "
+        "crosses itself or has a corner, so the order drops. Separate the branches or round the "
+        "corner"
         for point in patches.singular.T[:1]
     ]
     if (bend := patches.bend).max() > (0.55 if data.coupled else 0.9):

@@ -23,12 +23,13 @@ def trace(name: str, function: Callable[..., Any], box: Sequence[tuple[float, fl
     points = scattered(box)
     by_values, context = opaque(name, function, box), Context(tuple(box), {})
     values = Field(name, by_values, context)(*points)
-    with np.errstate(all="ignore"):  # a probe may lie on the side that the field is not for
-        with suppress(Exception):  # whatever it does with a symbol, it has worked on numbers
-            graph = _graph(function(*map(_Array, COORDINATES[: len(box)])))
-            traced = Field(name, graph, context)(*points)
-            if np.allclose(traced, values, rtol=1e-9, atol=1e-9 * largest(values), equal_nan=True):
-                return graph
+    # A probe may lie on the side that the field is not for. And whatever the function does with a
+    # symbol, it has worked on numbers.
+    with np.errstate(all="ignore"), suppress(Exception):
+        graph = _graph(function(*map(_Array, COORDINATES[: len(box)])))
+        traced = Field(name, graph, context)(*points)
+        if np.allclose(traced, values, rtol=1e-9, atol=1e-9 * largest(values), equal_nan=True):
+            return graph
     return by_values
 
 

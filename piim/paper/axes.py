@@ -22,7 +22,7 @@ from piim.paper.scheme import BLOCK, _derivatives, data_at, splits
 from piim.paper.setting import Setting
 from piim.paper.transmission import transmission
 from piim.paper.weights import split_weights
-from piim.solving.solution import Errors, measure
+from piim.solving.norms import Errors, measure
 
 M = 6  # the order of the expansions, so that square cells give the paper's scheme
 MOST_NODES = 1025**2  # whose LU factors take about 2 GB

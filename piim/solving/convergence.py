@@ -15,8 +15,9 @@ from piim.base.tables import Tabular
 from piim.core.grid import Grid
 from piim.inputs.cells import grid_for
 from piim.inputs.problem import Problem, data_of
+from piim.solving.norms import Errors, measure
 from piim.solving.single import solve_on
-from piim.solving.solution import Errors, Solution, measure
+from piim.solving.solution import Solution
 from piim.solving.tolerance import doubled, shared_nodes
 
 if TYPE_CHECKING:

@@ -27,7 +27,11 @@ WALLS = "x-", "x+", "y-", "y+", "z-", "z+"
 
 
 class Fluxes:
-    """The fluxes of one solution. Its `system`, if at hand, saves building things again."""
+    """The fluxes of one solution. Its `system`, if at hand, saves building things again.
+
+    Attributes:
+        bodies: for each region, what it feeds into its surroundings.
+    """
 
     def __init__(
         self, data: Data, jumps: Jumps, u: Array, system: BoundarySystem | None = None
@@ -53,9 +57,8 @@ class Fluxes:
         minus, plus = through = conservation.balanced(measured)
         inner, outer = parts.region[parts.faces]
         count = len(data.regions)
-        self.bodies = np.bincount(outer, minus * data.solid[outer], count) - np.bincount(
-            inner, plus, count
-        )
+        from_within = np.bincount(outer, minus * data.solid[outer], count)
+        self.bodies = from_within - np.bincount(inner, plus, count)
         self._surplus = conservation.surplus(through)
 
     def __call__(self, name: str, singular: Known) -> float:

@@ -55,7 +55,8 @@ class Solver:
         self._discretise(smooth, grid)
         doubts += coefficients.doubts(smooth, self.patches)
         doubts += periodicity.doubts(smooth, grid) + samples.doubts(given, smooth, self.patches)
-        doubts += sources.doubts(data, self.patches) if data.point_sources else []
+        if data.point_sources:
+            doubts += sources.doubts(data, self.patches)
         rounded, of_shapes = rounding.round_corners(smooth, self.patches, self.band)
         self._rough = bool(of_shapes)
         if self.parts and self.parts.floating.max() >= 0 and data.coupled:
@@ -64,13 +65,13 @@ class Solver:
             self._discretise(rounded, grid)
         self.true = None if rounded is data else data
         self.doubts = doubts + of_masks + of_shapes + resolution.cells(grid)
-        data, patches, band, parts = self.data, self.patches, self.band, self.parts
-        coupled = parts and data.coupled and (len(patches) or not data.plain)
-        self.system = BoundarySystem(data, patches, band, parts) if parts and coupled else None
-        self.doubts += self.system.doubts if self.system else []
         self._invert = free_space.solve if grid.open else poisson.solve
-        if self.system and grid.open:
-            self.system.fast_solve = partial(self._invert, grid)
+        self.system: BoundarySystem | None = None
+        if self.parts and self.data.coupled and (len(self.patches) or not self.data.plain):
+            self.system = BoundarySystem(self.data, self.patches, self.band, self.parts)
+            self.doubts += self.system.doubts
+            if grid.open:
+                self.system.fast_solve = partial(self._invert, grid)
 
     def _discretise(self, data: Data, grid: Grid) -> None:
         self.patches = patches = Patches.find(data, grid)
@@ -92,9 +93,10 @@ class Solver:
                 balance.require(data, patches, self.parts, self._rough)
             return scheme.fast_solve(band, jumps, b, order, self._invert)
 
-        u, jumps, rough = (
-            system.solve(data, *applied) if system else scheme.solve(data, patches, band, inverse)
-        )
+        if system:
+            u, jumps, rough = system.solve(data, *applied)
+        else:
+            u, jumps, rough = scheme.solve(data, patches, band, inverse)
         if not np.isfinite(u.sum()):
             raise ProblemError("problem: u is too large for floating point; choose other units")
         self.doubts += resolution.sources(data, rough)
@@ -112,21 +114,26 @@ def solve_on(data: Data, grid: Grid, workers: int | None) -> tuple[Solution, lis
     """The solution, and the reasons, if any, not to trust it to full order."""
     with working(workers, math.prod(grid.shape)):
         solver = Solver(data, grid)
-        u, jumps = solver.solve(data := solver.data)
-        known, patches, parts = solver.known, solver.patches, solver.parts
+        data, known, patches = solver.data, solver.known, solver.patches
+        parts, system = solver.parts, solver.system
+        u, jumps = solver.solve(data)
         if parts and parts.floating.max() >= 0:
             more = means(known.data, patches, parts, lambda *x: known.at(*x)[0]) if known else 0
             remove_means(data, parts, jumps, u, more)
-        count = solver.system.count if solver.system else 1 + oblong.needs_correction(grid)
+        count = system.count if system else 1 + oblong.needs_correction(grid)
         solution = Solution(known.data, jumps, u, count, known.terms, solver.true)
-        rows = solver.system.surface if solver.system else None
+        rows = system.surface if system else None
         if rows and rows.totals.conservation and rows.faces.by_links.all():
-            solution._fluxes = Fluxes(data, jumps, u, solver.system)  # they cost next to nothing
+            solution._fluxes = Fluxes(data, jumps, u, system)  # they cost next to nothing
     if grid.open:
         solver.doubts += open_walls.doubts(known.data, data, patches, solution._size())
     return solution, solver.doubts
 
 
 def _known_terms(data: Data, patches: Patches) -> Iterator[Term]:
-    yield from open_walls.terms(data, patches) if data.open else corners.terms(data, patches.grid)
-    yield from sources.terms(data, patches) if data.point_sources else ()
+    if data.open:
+        yield from open_walls.terms(data, patches)
+    else:
+        yield from corners.terms(data, patches.grid)
+    if data.point_sources:
+        yield from sources.terms(data, patches)

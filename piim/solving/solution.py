@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,21 +11,19 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
-from piim.calculus.integrals import UNKNOWNS, by_region, evaluate, integral, solution_on
-from piim.calculus.means import means
-from piim.calculus.parts import Parts
+from piim.calculus.integrals import UNKNOWNS, evaluate, integral, solution_on
 from piim.core import walls
 from piim.core.data import Data
-from piim.core.grid import tiles
 from piim.core.jumps import Jumps
 from piim.fields.expression import AXES, Expr
-from piim.fields.field import Field, sided
+from piim.fields.field import Field
 from piim.inputs.formula import parse
+from piim.inputs.points import points_in
 from piim.inputs.scope import require_keys, shown
 from piim.outputs import export
-from piim.singular import sources
 from piim.singular.subtraction import Known, Term
 from piim.solving.fluxes import Fluxes
+from piim.solving.norms import Errors, exact_at_nodes, measure
 from piim.solving.views import view
 
 if TYPE_CHECKING:
@@ -35,26 +32,6 @@ if TYPE_CHECKING:
 Side = Literal["plus", "minus"] | None
 
 CONTINUATION = 3  # cells past Γ, up to which a side's solution can be asked for
-
-
-@dataclass(frozen=True)
-class Errors:
-    """The paper's two norms of an error, over the interior nodes."""
-
-    relative_l2: float
-    max: float
-
-    def __repr__(self) -> str:
-        return f"Errors(relative_l2={self.relative_l2:.2e}, max={self.max:.2e})"
-
-
-def measure(values: Array, reference: Array) -> Errors:
-    inner = (slice(1, -1),) * values.ndim
-    error, size = abs(values[inner] - reference[inner]), abs(reference[inner])
-    unit = max(error.max(), size.max()) or 1.0  # so that no square overflows or vanishes
-    with np.errstate(divide="ignore"):
-        relative = np.linalg.norm(error / unit) / np.linalg.norm(size / unit) if error.any() else 0
-    return Errors(float(relative), float(error.max()))
 
 
 class Solution:
@@ -90,12 +67,7 @@ class Solution:
         self.region = jumps.patches.region
         self._total = self._known.added_to(u, self._grid, self.region) if terms else u
         if true:
-            self.region, self._total = true.region_at(*self._grid.mesh()), self._total.copy()
-            self._grid.repeat_ends(self.region)
-            moved = np.nonzero(self.region != jumps.patches.region)
-            self._total[moved] = np.nan_to_num(self(*self._grid.points(np.array(moved))))
-            if not self._grid.open:
-                walls.set_values(self._data, self._grid, self.region, self._total)
+            self._restore_shapes(true)
         self.u = self._with_solids(self._potentials[self.region] if data.solid.any() else 0)
         self.plus = self.region == 0
         self.error_estimate: float | None = None
@@ -127,7 +99,8 @@ class Solution:
             if not (wanted := wanted & (np.array(names) == over)).any():
                 raise ProblemError(f"over: {over!r} is a solid body, in which nothing is solved")
         function = partial(evaluate, integrand, self._at)
-        for pole, _ in self._known.divergent(self._grid, function, wanted):
+        if divergent := self._known.divergent(self._grid, function, wanted):
+            pole, _ = divergent[0]
             raise ProblemError(f"formula: has no finite integral: u is singular at {place(pole)}")
         return integral(data, self._grid, function, wanted)
 
@@ -150,19 +123,9 @@ class Solution:
 
     def errors(self) -> Errors:
         """The error against the problem's `exact`, less its mean where nothing fixes the level."""
-        data, grid, patches = self._data, self._grid, self._jumps.patches
-        if not data.background.exact:
+        if not self._data.background.exact:
             raise ProblemError("exact: the problem has none; `piim.convergence` works without it")
-        fields = [region.exact or region.source for region in data.regions]  # zero in a solid
-        exact, side = np.zeros(grid.shape), self.region.astype(np.int16)
-        on_sources = sources.nodes(data, grid)  # where `exact` is infinite, and does not count
-        side[on_sources] = len(fields)
-        for tile in tiles(tuple(slice(1, n) for n in grid.cells)):
-            exact[tile] = sided([*fields, data.background.coefficient], grid.mesh(tile), side[tile])
-        if grid.floating or data.solid.any():
-            parts = Parts.find(data, patches)
-            exact -= means(data, patches, parts, partial(by_region, fields))[parts.label]
-        exact[on_sources] = self.u[on_sources]
+        exact = exact_at_nodes(self._data, self._jumps.patches, self.region, self.u)
         return measure(self._with_solids(0), exact)
 
     def plot(
@@ -189,6 +152,16 @@ class Solution:
         if self.iterations > 1:
             facts.append(f"{self.iterations} fast solves")
         return f"<Solution: {', '.join(facts)}>"
+
+    def _restore_shapes(self, true: Data) -> None:
+        """Give each node that rounding put on the other side its true region, and u in that."""
+        grid = self._grid
+        self.region, self._total = true.region_at(*grid.mesh()), self._total.copy()
+        grid.repeat_ends(self.region)
+        moved = np.nonzero(self.region != self._jumps.patches.region)
+        self._total[moved] = np.nan_to_num(self(*grid.points(np.array(moved))))
+        if not grid.open:
+            walls.set_values(self._data, grid, self.region, self._total)
 
     def _at(self, points: Array, region: Array, gradient: bool) -> Array:
         """A row of u and, if asked for, the rows of ∇u, at points in the given regions."""
@@ -229,7 +202,7 @@ class Solution:
         return potentials
 
     def _interpolate(self, coordinates: tuple[Any, ...], side: Side, gradient: bool) -> Array:
-        points, shape = self._points(coordinates)
+        points, shape = points_in(self._grid, coordinates)
         if side not in (None, "plus", "minus"):
             raise ProblemError(f"side: needs 'plus', 'minus' or None, not {side!r}")
         region = self._data.region_at(*points)
@@ -264,27 +237,3 @@ class Solution:
             return np.ones(points.shape[1], bool)
         offset = patches.offset(points, patches.nearest(points))
         return np.linalg.norm(offset, axis=0) > CONTINUATION
-
-    def _points(self, coordinates: tuple[Any, ...]) -> tuple[Array, tuple[int, ...]]:
-        """The points as columns, checked, and the shape that they came in."""
-        grid = self._grid
-        if len(coordinates) != grid.dimension:
-            raise ProblemError(
-                f"coordinates: needs {grid.dimension} arguments, one for each axis, "
-                f"not {len(coordinates)}; a side is given as side='plus'"
-            )
-        try:
-            stack = np.array(np.broadcast_arrays(*coordinates)).astype(float, casting="same_kind")
-        except (TypeError, ValueError) as error:
-            raise ProblemError(f"coordinates: needs real numbers that broadcast: {error}") from None
-        points = stack.reshape(grid.dimension, -1)
-        slack = 1e-9 * grid.h + 4 * grid.round_off
-        inside = (points >= grid.low - slack) & (points <= grid.high + slack)
-        inside |= grid.periodic[:, None] & np.isfinite(points)
-        if not inside.all():
-            raise ProblemError(
-                f"coordinates: {place(points[:, inside.all(axis=0).argmin()])} is outside the box"
-            )
-        around = grid.low + (points - grid.low) % (grid.high - grid.low)
-        beyond = grid.periodic[:, None] & ((points < grid.low) | (points > grid.high))
-        return np.where(beyond, around, points).clip(grid.low, grid.high), stack.shape[1:]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy import ndimage
@@ -36,13 +36,29 @@ def require_one(n: Any, tol: Any) -> None:
         raise ProblemError(f"tol: needs a number between 0 and 1, such as 1e-10, not {tol!r}")
 
 
-def refined(
-    data: Data, solve: Callable[[Grid], Result]
-) -> Iterator[tuple[Result, Grid, bool, bool]]:
-    """solve(grid) on ever finer grids, from the first that it succeeds on.
+@dataclass(frozen=True)
+class Level(Generic[Result]):
+    """One grid of a refinement, with its result and the doubts about that."""
 
-    With it come the grid, whether a doubt is still worth a finer one, and whether it is the last.
-    """
+    grid: Grid
+    result: Result
+    doubts: list[str]
+    patient: bool  # whether a doubt is still worth a finer grid
+    last: bool  # whether a finer grid would be too large
+
+    def meets(self, estimate: float, tol: float) -> bool:
+        return estimate <= tol and not (mendable(self.doubts) and self.patient)
+
+    def missed(self, estimate: float, tol: float, reason: str) -> list[str]:
+        """The doubts, and one more that says why the refinement ends here."""
+        error = f"The estimated error is {estimate:.2g} on {self.grid} cells"
+        return [*self.doubts, f"tol: {tol:.2g} was not reached. {error}: {reason}"]
+
+
+def levels(
+    data: Data, solve: Callable[[Grid], tuple[Result, list[str]]]
+) -> Iterator[Level[Result]]:
+    """solve(grid) on ever finer grids. A coarse one on which it is `Unresolved` is left out."""
     sides = np.ptp(data.box, axis=1)
     counts = (sides / sides.max() * FIRST[len(sides)]).round().clip(oblong.FEWEST)
     grid = grid_for(data, counts.astype(int))
@@ -50,10 +66,10 @@ def refined(
         finer = doubled(grid)
         nodes = math.prod(finer.shape)
         patches = nodes // max(finer.cells)  # as on a surface across the box
-        full = nodes > LARGEST or 2 * footprint(data, finer, patches) > memory()
-        patient = math.prod(grid.shape) < MAX_DOUBTED and not full
+        last = nodes > LARGEST or 2 * footprint(data, finer, patches) > memory()
+        patient = math.prod(grid.shape) < MAX_DOUBTED and not last
         try:
-            yield solve(grid), grid, patient, full
+            yield Level(grid, *solve(grid), patient, last)
         except Unresolved:
             if not patient:
                 raise
@@ -69,12 +85,22 @@ def shared_nodes(fine: Array) -> Array:
     return fine[(slice(None, None, 2),) * fine.ndim]
 
 
+def remaining_error(earlier: Array, change: Array) -> float:
+    """The largest error on the last of three grids, from the sizes of the changes between them.
+
+    If errors fall by a factor ρ from grid to grid, it is change/(ρ − 1). The ρ last seen is not
+    relied on: a third of it is, and 8 at the most.
+    """
+    with np.errstate(all="ignore"):
+        return float(np.max(change / np.fmin(np.maximum(earlier / change / 3, 0.5), 8)))
+
+
 def solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, list[str]]:
+    """The first solution whose estimated error is below `tol`, or else the last; and its doubts."""
     values, slow = np.zeros(0), 0
     change: Any = None
-    for (solution, doubts), grid, patient, full in refined(
-        data, lambda g: solve_on(data, g, workers)
-    ):
+    for level in levels(data, lambda grid: solve_on(data, grid, workers)):
+        solution, grid = level.result, level.grid
         coarse, values, size = values, solution._with_solids(0), solution._size() or 1
         if shared_nodes(values).shape != coarse.shape:  # the grid before gave no solution
             change = None
@@ -83,38 +109,33 @@ def solve_to(data: Data, tol: float, workers: int | None) -> tuple[Solution, lis
         if earlier is None:
             continue
         least, most = _round_off(data, grid)
-        estimate = max(
-            _estimate(earlier, change),
-            float(
-                _mismatch(solution._jumps) / size / 2
-            ),  # errors at Γ come and go from grid to grid
+        solution.error_estimate = estimate = max(
+            # Node by node, since a singularity can hide under a larger, smooth error elsewhere.
+            remaining_error(_nearby(earlier, change.shape), change),
+            _mismatch(solution._jumps) / size / 2,  # errors at Γ come and go from grid to grid
             min(2 * float(change.max()), most),  # and what may be round-off does not fall at all
             least,
         )
-        solution.error_estimate = estimate
-        if estimate <= tol and not (mendable(doubts) and patient):
-            return solution, doubts
+        if level.meets(estimate, tol):
+            return solution, level.doubts
 
         gain = max(earlier.max() / (change.max() or least), 1)
         slow = slow + 1 if gain < 20 else 0
         hopeless = estimate > tol * gain ** math.log(LARGEST / values.size, 2**grid.dimension)
         if estimate > tol and (estimate == least or (slow and change.max() < most)):
             reason = "round-off keeps the error from falling further"
-        elif slow >= 2 and not patient and (full or hopeless):
+        elif slow >= 2 and not level.patient and (level.last or hopeless):
             worst = grid.points(2 * np.array(np.unravel_index([change.argmax()], change.shape)))
             reason = (
                 f"the error falls only at order {math.log2(gain):.1f}, because u has a "
                 f"singularity, or a feature too fine for the grid, near {place(worst[:, 0])}"
             )
-        elif full:
+        elif level.last:
             reason = "a finer grid would pass the size limit of tol; choose a larger n yourself"
         else:
             continue
-        missed = (
-            f"tol: {tol:.2g} was not reached. The estimated error is {estimate:.2g} on {grid} cells"
-        )
         break
-    return solution, [*doubts, f"{missed}: {reason}"]
+    return solution, level.missed(estimate, tol, reason)
 
 
 def _round_off(data: Data, grid: Grid) -> tuple[float, float]:
@@ -127,16 +148,9 @@ def _round_off(data: Data, grid: Grid) -> tuple[float, float]:
     return least, 30 * least + 1e-13 * max(grid.cells) + 1e-15 * contrast
 
 
-def _estimate(earlier: Array, change: Array) -> float:
-    """The error of the last of three grids, from the two changes between them.
-
-    If errors fall by a factor ρ from grid to grid, it is change/(ρ − 1). The ρ last seen is not
-    relied on: a third of it is, and 8 at the most. It is taken node by node, because a
-    singularity, where ρ is small, can hide under a smooth error that is larger elsewhere.
-    """
-    nearby = ndimage.maximum_filter(earlier, 3)[np.ix_(*(np.arange(n) // 2 for n in change.shape))]
-    with np.errstate(all="ignore"):
-        return float(np.max(change / np.fmin(np.maximum(nearby / change / 3, 0.5), 8)))
+def _nearby(coarse: Array, shape: tuple[int, ...]) -> Array:
+    """At each node of a grid twice as fine, of this shape, the largest coarse value around it."""
+    return ndimage.maximum_filter(coarse, 3)[np.ix_(*(np.arange(n) // 2 for n in shape))]
 
 
 def _mismatch(jumps: Jumps) -> float:

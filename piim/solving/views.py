@@ -59,7 +59,8 @@ def view(known: Known, jumps: Jumps, values: Array, with_field: bool, across: in
     at_nodes, (i, j) = data.region_at(*nodes), index.astype(int)
     cut = np.any([at_nodes[i + a, j + b] != region for a, b in product((0, 1), repeat=2)], axis=0)
     image[cut] = solution(*(axis[cut] for axis in pixels))[0]
-    image += known.at(pixels, region)[0] if known else 0
+    if known:
+        image += known.at(pixels, region)[0]
     image[data.solid[region]] = np.nan
     if data.point_sources:  # their peaks would take all the colours
         low, high = np.nanquantile(image, [0.002, 0.998])
