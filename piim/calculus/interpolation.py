@@ -84,13 +84,14 @@ def _one_sided(jumps: Jumps, u: Array, index: list[Array], points: Array, side: 
     goal = np.rint(grid.position(points[:, near])).astype(int)
     offsets = [i[:, near] - end for i, end in zip(index, goal, strict=True)]
     steps = max(abs(offset).max() for offset in offsets)
-    path = [
-        grid.flat(outer([a + b.clip(-k, k) for a, b in zip(goal, offsets, strict=True)])).ravel()
-        for k in range(steps, -1, -1)
-    ]
-    region = np.array([*patches.region.take(path), np.resize(side[near], len(path[0]))])
-    step, walk = np.nonzero(region[:-1] != region[1:])
-    ends = np.array(path)[[0 * step, step, np.minimum(step + 1, steps)], walk]
+    path = np.empty((steps + 1, nodes[..., 0].size * len(near)), int)
+    for row, k in zip(path, range(steps, -1, -1), strict=True):
+        within = [a + b.clip(-k, k) for a, b in zip(goal, offsets, strict=True)]
+        row[:] = grid.flat(outer(within)).ravel()
+    last_region = np.resize(side[near].astype(patches.region.dtype), len(path[0]))
+    region = np.vstack([patches.region.take(path), last_region])
+    step, walk = np.divmod(np.flatnonzero(region[:-1] != region[1:]), len(path[0]))
+    ends = path[[0 * step, step, np.minimum(step + 1, steps)], walk]
 
     distinct, (start, before, after) = _distinct(ends)
     places = grid.points(np.array(np.unravel_index(distinct, grid.shape)))

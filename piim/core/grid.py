@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 
 import numpy as np
@@ -158,7 +158,8 @@ class Grid:
 
     def flat(self, index: Iterable[Array]) -> Array:
         """The positions of nodes, folded into the box, in the flattened grid."""
-        return np.asarray(np.ravel_multi_index(self.fold(index), self.shape))
+        strides = (math.prod(self.shape[axis + 1 :]) for axis in range(self.dimension))
+        return reduce(np.add, map(np.multiply, self.fold(index), strides))
 
     def repeat_ends(self, values: Array) -> None:
         """On each periodic axis that the values span, copy the first node to the last."""
