@@ -7,20 +7,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test notebooks book bench
+.PHONY: reproduce test lint notebooks book bench
 
 reproduce: .venv/has-notebooks
 	$(BIN)/piim reproduce
 
 # JUPYTER_PATH puts this environment's kernel ahead of any that the user has installed.
-test: .venv/has-notebooks .venv/has-dask .venv/has-test book
+PYTEST := OMP_NUM_THREADS=1 JUPYTER_PATH=$(CURDIR)/.venv/share/jupyter $(BIN)/pytest -n 2 --results=build/results
+
+test: .venv/has-notebooks,dask,book,test
+	$(MAKE) -j 2 lint book
+	rm -rf build/results
+	$(PYTEST) --dist loadfile --nbval --nbval-current-env notebooks
+	$(PYTEST) --dist worksteal
+
+lint: .venv/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
-	OMP_NUM_THREADS=1 JUPYTER_PATH=$(CURDIR)/.venv/share/jupyter \
-		$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env notebooks
 
 notebooks: .venv/has-notebooks
 	rm -rf executed
@@ -38,7 +43,7 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("piim needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-# One stamp for each extra of pyproject.toml.
+# One stamp for each extra of pyproject.toml. Several, with commas between, install in one go.
 .venv/has-%: pyproject.toml pins.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable '.[$*]'
-	@touch $@
+	@touch $@ $$(echo $* | tr , '\n' | sed 's|^|.venv/has-|')

@@ -11,7 +11,7 @@ import pytest
 
 from piim.cli import main
 from piim.compendium import reproduce
-from piim.publish import Measured
+from piim.publish import Measured, write_indexes
 
 ROOT = Path(__file__).parents[2]
 
@@ -68,18 +68,21 @@ def test_rows_agree_only_up_to_round_off():
     assert not agree(["6", "6.60e-04", "7.566"], ["5", "6.60e-04", "7.566"])
 
 
-def test_a_full_reproduction_gives_the_committed_files(tmp_path):
-    assert run(tmp_path) == 0
+def test_a_full_reproduction_gives_the_committed_files(tmp_path, pytestconfig):
+    out = pytestconfig.option.results or tmp_path
+    if out == tmp_path:
+        assert run(out) == 0
+    write_indexes(out)
     for folder in "tables", "figures":
-        new, old = contents(tmp_path / folder), contents(ROOT / folder)
+        new, old = contents(out / folder), contents(ROOT / folder)
         assert all(name.endswith(".pdf") for name in new.keys() ^ old.keys())  # git ignores those
         assert new["README.md"] == old["README.md"]
-    for path in (tmp_path / "tables").glob("*.csv"):
+    for path in (out / "tables").glob("*.csv"):
         for new, old in zip(rows(path), rows(ROOT / "tables" / path.name), strict=True):
             assert agree(new, old), f"{path.name}: {new} is not {old}"
     for form in "png", "pdf":
-        assert all((tmp_path / f"figures/figure_{k:02d}.{form}").exists() for k in range(1, 13))
-    assert len(rows(tmp_path / "tables/comparison.csv")) == 1 + 182
+        assert all((out / f"figures/figure_{k:02d}.{form}").exists() for k in range(1, 13))
+    assert len(rows(out / "tables/comparison.csv")) == 1 + 182
 
 
 @pytest.mark.parametrize("k", range(1, 9))

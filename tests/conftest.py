@@ -1,7 +1,0 @@
-import os
-
-from hypothesis import settings
-
-os.environ["MPLBACKEND"] = "Agg"
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.load_profile("seeded")
