@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 from piim.base.errors import AccuracyWarning, ProblemError
 from piim.distributed.solve import solve_distributed
-from piim.fields.expression import AXES
+from piim.inputs.box import WALLS
 from piim.inputs.files import load, named_files
 from piim.outputs import export
 from piim.solving.matrices import Matrix, capacitance, effective_coefficient
@@ -173,8 +173,7 @@ def _summary(solution: Solution, seconds: float) -> dict[str, str]:
         rows["error"] = f"max {errors.max:.2e}, relative l2 {errors.relative_l2:.2e}"
     for k, value in enumerate(solution.at_sources[:10], 1):
         rows[f"at source {k}"] = f"{value: .10g}"
-    walls = [axis + end for axis in AXES[: solution.u.ndim] for end in "-+"]
-    for name in [*(body.name for body in solution._data.bodies), *walls]:
+    for name in [*(body.name for body in solution._data.bodies), *WALLS[: 2 * solution.u.ndim]]:
         rows[f"flux {name}"] = f"{solution.flux(name) + 0: .10g}"
     return rows
 

@@ -146,8 +146,9 @@ class Report:
         forms = {"csv": text.getvalue(), "md": page}
         if latex:
             forms["tex"] = _latex(title, head, cells, note)
-        for suffix, content in forms.items() if self.out else ():
-            _write(self.out, f"tables/{name}.{suffix}", content.encode())
+        if self.out:
+            for suffix, content in forms.items():
+                _write(self.out, f"tables/{name}.{suffix}", content.encode())
 
     def figure(self, figure: Figure, name: str | None = None, caption: str = "") -> None:
         """Show a figure and close it. If it has a name, write it as PNG and PDF."""

@@ -41,11 +41,15 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def require_dask(*modules: str) -> None:
-    for name in (name for name in modules if not find_spec(name)):
-        raise ModuleNotFoundError(f"{name} is missing; pip install 'piim[dask]' adds it", name=name)
+    """Refuse to go on without these modules of the extra "dask"."""
+    for name in modules:
+        if not find_spec(name):
+            message = f"{name} is missing; pip install 'piim[dask]' adds it"
+            raise ModuleNotFoundError(message, name=name)
 
 
 def mendable(doubts: Iterable[str]) -> bool:
+    """Whether a finer grid may remove any of these doubts."""
     return not all(isinstance(doubt, Lasting) for doubt in doubts)
 
 

@@ -10,15 +10,24 @@ def text(rows: Sequence[Sequence[str]], align: Callable[[str, int], str] = str.r
     return "\n".join("  ".join(map(align, row, widths)).rstrip() for row in rows)
 
 
-def html(rows: Sequence[Sequence[str]], caption: str = "") -> str:
-    """The first row is the head. With a caption, rows are pairs of a name and its code instead."""
+def html(rows: Sequence[Sequence[str]]) -> str:
+    """The first row is the head."""
+    lines = [_tagged("th", rows[0]), *(_tagged("td", row) for row in rows[1:])]
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _tagged(tag: str, cells: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
+
+
+def html_pairs(caption: str, rows: Iterable[tuple[str, str]]) -> str:
+    """Each row is a name and its code."""
     left = 'style="text-align: left"'
-    forms = [["<th>{}</th>"] * len(rows[0]), *[["<td>{}</td>"] * len(rows[0])] * (len(rows) - 1)]
-    if caption:
-        forms = [[f"<th {left}>{{}}</th>", f"<td {left}><code>{{}}</code></td>"]] * len(rows)
-    lines = (map(str.format, f, map(escape, row)) for f, row in zip(forms, rows, strict=True))
-    body = "".join(f"<tr>{''.join(line)}</tr>" for line in lines)
-    return f"<table>{f'<caption>{caption}</caption>' * bool(caption)}{body}</table>"
+    body = "".join(
+        f"<tr><th {left}>{escape(name)}</th><td {left}><code>{escape(code)}</code></td></tr>"
+        for name, code in rows
+    )
+    return f"<table><caption>{caption}</caption>{body}</table>"
 
 
 def markdown(head: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

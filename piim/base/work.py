@@ -33,9 +33,7 @@ def working(workers: Any, nodes: int) -> Iterator[None]:
     """Settle the threads and the progress bars for a solve on this many nodes."""
     if workers is not None and not (isinstance(workers, Integral) and int(workers) >= 1):
         raise ProblemError(f"workers: needs a whole number from 1 up, or None, not {workers!r}")
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    cores = _cores()
     count = min(int(workers or cores), cores) if nodes >= THREADED else 1
     _keep_freed_memory()
     with ExitStack() as stack:
@@ -47,7 +45,12 @@ def working(workers: Any, nodes: int) -> Iterator[None]:
         yield
 
 
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def watched() -> bool:
+    """Whether a notebook or a terminal would show a progress bar."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 

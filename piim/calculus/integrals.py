@@ -1,6 +1,6 @@
 """Integrals over the regions that keep their order across Γ, where a sum over nodes has order 1."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -73,27 +73,24 @@ def summed(points: Array, *terms: Array) -> tuple[Array, ...]:
     return middle, *(each.reshape(-1, each.shape[-1]).sum(axis=0) for each in terms)
 
 
-def source_terms(data: Data, grid: Grid, *rule: int) -> Iterator[tuple[Array, ...]]:
-    """The terms of ∫ f + ∫ β ∂u/∂n over the derivative walls: points, terms, sizes and regions."""
-    pieces = [(grid.whole, [own.source for own in data.regions], False)]
-    for axis, end, fields in walls.of_kind(data, "derivative"):
-        pieces.append((walls.layer(grid.whole, axis, end), fields, True))
-    for block, fields, on_wall in pieces:
-        wanted = np.array([not field.zero for field in fields])
-        for points, weights, region in region_rules(data, grid, block, wanted, *rule):
-            terms = weights * by_region(fields, points, region)
-            terms *= beta_at(data, points, region) if on_wall else 1
-            yield *summed(points, terms, abs(terms)), region
-
-
 def source_integrals(data: Data, patches: Patches, parts: Parts, *rule: int) -> tuple[Array, Array]:
     """For each part, ∫ f plus what derivative walls feed in, and the same of absolute values.
 
     `rule` is the order and the size of box for `region_rules`, if not the usual ones.
     """
+    grid = patches.grid
+    pieces = [(grid.whole, [own.source for own in data.regions], False)]
+    for axis, end, fields in walls.of_kind(data, "derivative"):
+        pieces.append((walls.layer(grid.whole, axis, end), fields, True))
     net, size = np.zeros((2, len(parts.region)))
-    for points, terms, sizes, region in source_terms(data, patches.grid, *rule):
-        part = parts.at(patches, points, region)
-        net += np.bincount(part, terms, len(net))
-        size += np.bincount(part, sizes, len(net))
+    for block, fields, on_wall in pieces:
+        wanted = np.array([not field.zero for field in fields])
+        for points, weights, region in region_rules(data, grid, block, wanted, *rule):
+            terms = weights * by_region(fields, points, region)
+            if on_wall:
+                terms *= beta_at(data, points, region)
+            middle, terms, sizes = summed(points, terms, abs(terms))
+            part = parts.at(patches, middle, region)
+            net += np.bincount(part, terms, len(net))
+            size += np.bincount(part, sizes, len(net))
     return net, size

@@ -10,9 +10,7 @@ from piim.base.arrays import Array
 from piim.base.work import blocks
 from piim.core.grid import Grid
 from piim.core.jumps import Jumps
-from piim.core.patches import Patches
-from piim.fields.lagrange import interpolant, lagrange, window
-from piim.fields.lagrange import outer as outer
+from piim.fields.lagrange import interpolant, lagrange, outer, window
 
 WIDTH = 8
 
@@ -39,7 +37,8 @@ def at_points(jumps: Jumps, u: Array, points: Array, side: Array, gradient: bool
         home[across] = 1 + patches.nearest(points[:, across])
     keys = np.array([home, side, *(position >= np.array(grid.cells)[:, None]), cell])
     order = np.lexsort(keys)
-    for some in (order[each] for each in blocks(len(order), 2**21 // WIDTH**grid.dimension)):
+    for block in blocks(len(order), 2**21 // WIDTH**grid.dimension):
+        some = order[block]
         new = np.diff(keys[:, some], prepend=-1).any(axis=0)
         first, slot = some[new], new.cumsum() - 1
         index = windows(grid, position[:, first], WIDTH)
@@ -103,10 +102,10 @@ def _one_sided(jumps: Jumps, u: Array, index: list[Array], points: Array, side: 
 
     # Of that sheet's patches, the one below the node gives the best D.
     gain = jumps.at(places, nearest)[start]
-    other = np.flatnonzero(~_one_sheet(patches, crossed, nearest[start]))
+    other = np.flatnonzero(patches.apart(crossed, nearest[start]))
     x, patch = places[:, start[other]], crossed[other]
     below = patches.nearest(x - patches.normal[:, patch] * patches.local(x, patch)[-1] * grid.h)
-    gain[other] = jumps.at(x, np.where(_one_sheet(patches, patch, below), below, patch))
+    gain[other] = jumps.at(x, np.where(patches.apart(patch, below), patch, below))
     gain *= np.where(region[step, walk] == patches.inner[crossed], 1, -1)
     values[..., near] += np.bincount(walk, gain, len(path[0])).reshape(*nodes.shape[:-1], -1)
     return np.moveaxis(values, -1, 0)
@@ -119,9 +118,3 @@ def _distinct(numbers: Array) -> tuple[Array, Array]:
     distinct = numbers.ravel()[slot[numbers.ravel()] == np.arange(numbers.size)]
     slot[distinct] = np.arange(len(distinct))
     return distinct, slot[numbers]
-
-
-def _one_sheet(patches: Patches, first: Array, second: Array) -> Array:
-    """Whether pairs of patches bound one body, and do not face opposite ways."""
-    cosine = sum(n[first] * n[second] for n in patches.normal)
-    return (patches.inner[first] == patches.inner[second]) & (cosine >= -0.25)

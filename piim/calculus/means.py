@@ -1,7 +1,6 @@
 """The mean of u over each group of parts whose level nothing fixes, which is set to zero."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.special import bernoulli
@@ -41,7 +40,7 @@ def means(
     return (sums[0] / np.where(sums[1], sums[1], np.inf))[group]
 
 
-def remove_means(data: Data, parts: Parts, jumps: Jumps, u: Array, more: Any = 0) -> None:
+def remove_means(data: Data, parts: Parts, jumps: Jumps, u: Array, more: Array | float) -> None:
     """Shift u in each floating group, and with it D where the group borders a solid body.
 
     `more` are the `means` of what will be added to u.

@@ -36,23 +36,8 @@ class Parts:
 
     @staticmethod
     def find(data: Data, patches: Patches) -> Parts:
-        grid, count = patches.grid, len(data.regions)
-        label, regions, occupied = patches.region, list(range(count)), np.zeros(count, bool)
-        for k in np.flatnonzero(~data.solid).tolist():
-            block = grid.around(data.bodies[k - 1].surface.bounds) if k else grid.whole
-            found, pieces = ndimage.label(patches.region[block] == k, np.ones((3,) * label.ndim))
-            occupied[k] = pieces > 0
-            if pieces > 1:  # the first keeps its region's number
-                label = label.astype(np.int32, copy=label is patches.region)
-                np.copyto(label[block], found + len(regions) - 2, where=found > 1)
-                regions += [k] * (pieces - 1)
-        region = np.array(regions)
-        if len(region) > count and grid.periodic.any():
-            axes = np.flatnonzero(grid.periodic).tolist()
-            pairs = [np.moveaxis(label, axis, 0)[[0, -1]].reshape(2, -1) for axis in axes]
-            joined = components(np.hstack(pairs), len(region))
-            label, region = joined[label], region[np.unique(joined, return_index=True)[1]]
-
+        grid = patches.grid
+        label, region, occupied = _labelled(data, patches)
         sides = _part_beside(patches, label, -1), _part_beside(patches, label, 1)
         keys, face = np.unique(sides[0] * len(region) + sides[1], return_inverse=True)
         faces, solid = np.array(np.divmod(keys, len(region))), data.solid[region]
@@ -77,18 +62,36 @@ class Parts:
         part = self.label[*np.rint(patches.grid.position(points)).astype(int)]
         if (across := self.region[part] != region).any():
             patch = patches.nearest(points[:, across])
-            part[across] = self.faces[
-                1 * (region[across] != patches.inner[patch]), self.face[patch]
-            ]
+            side = np.where(region[across] == patches.inner[patch], 0, 1)
+            part[across] = self.faces[side, self.face[patch]]
         return part
+
+
+def _labelled(data: Data, patches: Patches) -> tuple[Array, Array, Array]:
+    """The part of each node, the region of each part, and which regions have nodes to solve on."""
+    grid, count = patches.grid, len(data.regions)
+    label, regions, occupied = patches.region, list(range(count)), np.zeros(count, bool)
+    for k in np.flatnonzero(~data.solid).tolist():
+        block = grid.around(data.bodies[k - 1].surface.bounds) if k else grid.whole
+        found, pieces = ndimage.label(patches.region[block] == k, np.ones((3,) * label.ndim))
+        occupied[k] = pieces > 0
+        if pieces > 1:  # the first keeps its region's number
+            label = label.astype(np.int32, copy=label is patches.region)
+            np.copyto(label[block], found + len(regions) - 2, where=found > 1)
+            regions += [k] * (pieces - 1)
+    region = np.array(regions)
+    if len(region) > count and grid.periodic.any():
+        axes = np.flatnonzero(grid.periodic).tolist()
+        pairs = [np.moveaxis(label, axis, 0)[[0, -1]].reshape(2, -1) for axis in axes]
+        joined = components(np.hstack(pairs), len(region))
+        label, region = joined[label], region[np.unique(joined, return_index=True)[1]]
+    return label, region, occupied
 
 
 def _part_beside(patches: Patches, label: Array, side: int) -> Array:
     """For each patch, the part of `node_beside`."""
-    node, wanted = (
-        patches.grid.flat(node_beside(patches, side)),
-        patches.inner if side < 0 else patches.outer,
-    )
+    node = patches.grid.flat(node_beside(patches, side))
+    wanted = patches.inner if side < 0 else patches.outer
     return np.where(patches.region.take(node) == wanted, label.take(node), wanted).astype(int)
 
 
@@ -96,11 +99,8 @@ def node_beside(patches: Patches, side: int) -> Array:
     """For each patch, the index of the node of its minus (−1) or plus (1) side that is nearest."""
     grid, wanted = patches.grid, patches.inner if side < 0 else patches.outer
     position = grid.position(patches.base)[:, None]
-    index = (
-        np.rint(position).astype(int)
-        + np.indices((3,) * grid.dimension).reshape(-1, 3**grid.dimension, 1)
-        - 1
-    )
+    around = np.indices((3,) * grid.dimension).reshape(grid.dimension, -1, 1) - 1
+    index = np.rint(position).astype(int) + around
     index = np.where(grid.periodic[:, None, None], index, grid.fold(index))
     nodes = grid.flat(index)
     distance = ((index - position - side * patches.normal[:, None] / 2) ** 2).sum(axis=0)

@@ -4,9 +4,10 @@ import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
+from piim.calculus.cut_boxes import BOX
 from piim.calculus.integrals import beta_at, node_sum, source_integrals
 from piim.calculus.parts import Parts
-from piim.calculus.quadrature import BOX, ORDER, surface_rule
+from piim.calculus.quadrature import ORDER, surface_rule
 from piim.core.band import Band
 from piim.core.data import Data
 from piim.core.grid import Grid

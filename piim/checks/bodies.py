@@ -1,6 +1,6 @@
 """Checks that each body is there, that no surfaces cross, and that something is left to solve."""
 
-from collections.abc import Set
+from collections.abc import Iterable, Sequence, Set
 
 import numpy as np
 
@@ -89,6 +89,11 @@ def _refuse_crossing(data: Data, patches: Patches, k: int) -> None:
         )
 
 
+def on_walls(region: Array, walls: Iterable[Sequence[int]]) -> set[int]:
+    """The regions that have a node on any of these walls, each given as (axis, end)."""
+    return {k for axis, end in walls for k in np.unique(region.take(-end, axis))}
+
+
 def unused_values(data: Data, region: Array, touched: Set[int] = frozenset()) -> list[str]:
     """A constant `boundary` on a side that touches no wall looks like a try at an electrode.
 
@@ -96,7 +101,7 @@ def unused_values(data: Data, region: Array, touched: Set[int] = frozenset()) ->
     """
     if len(data.bodies) != 1 or data.background.exact:
         return []
-    touched = touched or {k for i in range(region.ndim) for k in np.unique(region.take([0, -1], i))}
+    touched = touched or on_walls(region, np.ndindex(region.ndim, 2))
     return [
         f"{field.name}: is not used, because that side touches no wall. To hold a body at a value, "
         f"give it in bodies, as {{'shape': …, 'value': {field():g}}}"

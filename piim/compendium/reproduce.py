@@ -36,9 +36,8 @@ class NotebookError(RuntimeError):
 def notebooks() -> dict[str, Path]:
     """The notebooks by name, in order. In a wheel they lie in the package, and else beside it."""
     package = Path(__file__).parents[1]
-    folder = (
-        package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
-    )
+    if not (folder := package / "notebooks").is_dir():
+        folder = package.parent / "notebooks"
     return {path.stem: path for path in sorted(folder.glob("[0-9][0-9]_*.ipynb"))}
 
 
@@ -224,9 +223,8 @@ def _failure(path: Path, result: Path, log: list[str]) -> Exception:
     cause = "\n".join(errors[0]["traceback"][1:]) if errors else last_words
     cause = re.sub(r"Cell In\[\d+\], ", "", re.sub(r"\x1b\[[0-9;]*m", "", cause))
     numbers = {own["id"]: number for number, own in enumerate(_code_cells(path), 1)}
-    where = (
-        f"cell {numbers[cell['id']]} ({cell['id']})" if cell["id"] in numbers else "its parameters"
-    )
+    number = numbers.get(cell["id"])
+    where = f"cell {number} ({cell['id']})" if number else "its parameters"
     return NotebookError(f"{path.name} failed in {where}, so nothing was written:\n{cause}")
 
 

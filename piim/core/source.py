@@ -16,7 +16,8 @@ from piim.core import stencil
 from piim.core.data import Data
 from piim.core.grid import HALO, Block, Grid, overlap, ranges, tiles
 from piim.fields import operators
-from piim.fields.field import Derived, Field
+from piim.fields.field import Field
+from piim.fields.limits import Derived
 from piim.fields.polynomials import expand, monomials
 
 DEGREE = 6  # of the last terms in R

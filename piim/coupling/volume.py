@@ -27,7 +27,8 @@ from piim.core.patches import Patches
 from piim.coupling.differences import Differences, fit
 from piim.fields import operators
 from piim.fields.expression import AXES, Expr, differentiate
-from piim.fields.field import Derived, Field, sided
+from piim.fields.field import Field, sided
+from piim.fields.limits import Derived
 from piim.fields.polynomials import exponents
 
 

@@ -39,6 +39,8 @@ from piim.inputs.resampling import on_grid
 from piim.singular import corners
 from piim.singular.subtraction import Known
 
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # as in glibc's malloc.h
+
 
 @dataclass(frozen=True)
 class Graph:
@@ -83,12 +85,14 @@ class Graph:
         return on_grid(self.data, self.grid)
 
     def _forward(self, block: Block) -> tuple[Array, Array, Report]:
+        """A slab's b, transformed within the layers; its regions; and its report."""
         with working(1, 0), _reusing_memory():
             b, region, report = assemble(self._data(), self.grid, block, self.sizes)
         poisson.transform(self.grid, b[_inside(self.grid.unknown, block)], self._within)
         return b, region, report
 
     def _divide(self, b: Array, block_info: Any) -> Array:
+        """Solve on a block of columns, each of which spans all layers."""
         grid, block = self.grid, tuple(slice(*ends) for ends in block_info[0]["array-location"])
         b, modes = b.copy(), _inside(block, grid.unknown)  # a task may not change its input
         unknown = b[_inside(grid.unknown, block)]
@@ -144,10 +148,13 @@ def _reusing_memory() -> Iterator[None]:
         yield
         return
     try:
-        libc.mallopt(-1, 2**26), libc.mallopt(-3, 2**25)  # the trim and the mmap threshold
+        libc.mallopt(M_TRIM_THRESHOLD, 2**26)
+        libc.mallopt(M_MMAP_THRESHOLD, 2**25)
         yield
     finally:
-        libc.mallopt(-1, 2**16), libc.mallopt(-3, 2**17), libc.malloc_trim(0)
+        libc.mallopt(M_TRIM_THRESHOLD, 2**16)
+        libc.mallopt(M_MMAP_THRESHOLD, 2**17)
+        libc.malloc_trim(0)
 
 
 def _inside(part: Block, block: Block) -> Block:

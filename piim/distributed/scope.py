@@ -18,14 +18,15 @@ FIELDS |= {"jump", "flux_jump", "surface_source"}
 
 
 def admit(arguments: Mapping[str, Any], data: Data, grid: Grid) -> None:
-    for name, what in _excesses(arguments, data, grid):
+    if first := next(_unsupported(arguments, data, grid), None):
+        name, what = first
         raise ProblemError(
             f"{name}: a distributed solve cannot take {what}. It covers given jumps and one "
             "material, with formulas and smooth curves; piim.solve covers the rest"
         )
 
 
-def _excesses(arguments: Mapping[str, Any], data: Data, grid: Grid) -> Iterator[tuple[str, str]]:
+def _unsupported(arguments: Mapping[str, Any], data: Data, grid: Grid) -> Iterator[tuple[str, str]]:
     """The name of each part of a problem that is not the paper's, and what it is."""
     bodies = {f"bodies.{name}.": body for name, body in (arguments.get("bodies") or {}).items()}
     for prefix, table in {"": arguments, **bodies}.items():
@@ -38,8 +39,9 @@ def _excesses(arguments: Mapping[str, Any], data: Data, grid: Grid) -> Iterator[
     for field in (region.coefficient for region in data.regions):
         if not field.uniform or field() != data.background.coefficient():
             yield field.name, "a coefficient that varies, or a second material"
-    for field in (each for each in data.resistances if not each.zero):
-        yield field.name, "a wall with a resistance"
+    for field in data.resistances:
+        if not field.zero:
+            yield field.name, "a wall with a resistance"
     if grid.open:
         yield "walls", "open walls"
     if grid.floating:

@@ -93,7 +93,8 @@ def assemble(
     """b and the regions on a block of the grid, by the steps of `scheme.solve`."""
     surveys = [hidden.survey(level_set(body), grid, block) for body in data.bodies]
     slab = Slab.of(grid, block)
-    known = Known(given := replace(data, kinds=slab.kinds), corners.terms(data, grid))
+    given = replace(data, kinds=slab.kinds)
+    known = Known(given, corners.terms(data, grid))
     patches = Patches.find(given, slab)
     bodies.require_apart(given, patches)
     data = known.subtracted(patches)
@@ -109,8 +110,7 @@ def assemble(
     doubts += junctions.doubts(given, patches) + resolution.divergence(data, jumps)
     steps = resolution.largest_step(data, jumps, band.links)
     regions = {patches.region.flat[0], *np.unique([patches.inner, patches.outer])}
-    ends = np.argwhere(np.array(slab.kinds) != "cut")
-    touched = {k for axis, end in ends for k in np.unique(patches.region.take(-end, axis))}
+    touched = bodies.on_walls(patches.region, np.argwhere(np.array(slab.kinds) != "cut"))
     truncated = jumps.divergent is not None
     report = Report(doubts, surveys, rough, steps, sizes, truncated, regions, touched)
     return b[slab.own].copy(), patches.region[slab.own].copy(), report

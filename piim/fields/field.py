@@ -101,9 +101,10 @@ class Field:
         values: list[Any] = list(map(known.get, self._start, self._start))
         for slot, op, args, dead in self._steps:
             operands = map(values.__getitem__, args)
-            values[slot] = (
-                op(self.context, *operands) if isinstance(op, Function) else op(*operands)
-            )
+            if isinstance(op, Function):
+                values[slot] = op(self.context, *operands)
+            else:
+                values[slot] = op(*operands)
             for arg in dead:
                 values[arg] = None
         return values[-1]
@@ -128,25 +129,6 @@ class Field:
             raise ProblemError(
                 f"{self.name}: is {kind} at {place(point)}, where a finite value is needed"
             )
-
-
-class Derived(Field):
-    """A field that piim derived. Its formula can be 0/0 where the user's was sound, as is the
-    Laplacian of cos r at r = 0. There it takes its limit, if it has one."""
-
-    def __call__(self, *coordinates: Any) -> Any:
-        values = super().__call__(*coordinates)
-        if not isinstance(values, np.ndarray) or not np.isnan(values).any():
-            return values
-        values, *axes = (a.copy() for a in np.broadcast_arrays(values, *coordinates))
-        undefined = np.isnan(values)
-        step = np.ptp(self.context.box, axis=1) * np.array([0.6, 0.8, 0.5])[: len(axes)]
-        shifts = step[:, None, None] * np.array([[1e-7], [-1e-7], [2e-7], [1e-2]])
-        a, b, c, far = super().__call__(*(np.array([x[undefined] for x in axes])[:, None] + shifts))
-        with np.errstate(all="ignore"):
-            converged = abs(a - b) + abs(a - c) <= 1e-3 * np.fmax(abs(far), abs(a)) + 1e-12
-            values[undefined] = np.where(converged, (a + b) / 2, np.nan)
-        return values
 
 
 _BRANCHES = PIECEWISE_CONSTANT | {np.where, np.absolute, np.arctan2}

@@ -127,9 +127,8 @@ class _Piece:
             mesh = np.ix_(*((i + d).clip(0, size - 1) * h + low for i, d, size, h, low in ticks))
             self.foreign |= np.logical_not(lattice.region(*mesh))
         if self.foreign.any():
-            self.straddles = _window_max(self.foreign, self.width) & _window_max(
-                ~self.foreign, self.width
-            )
+            has_foreign = _window_max(self.foreign, self.width)
+            self.straddles = has_foreign & _window_max(~self.foreign, self.width)
 
     def centred(self, t: Any, width: Array) -> list[Array]:
         """The first node of the window around each point."""

@@ -1,4 +1,4 @@
-"""One-sided limits of a field on the boundary of its region.
+"""Limits of a field: from one side on the boundary of its region, and where its formula is 0/0.
 
 One formula may serve two regions and branch between them, as `x > 0` does for ψ = x. At a point of
 Γ it can then take the other region's branch. So it is evaluated a small offset into its own region.
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from piim.base.arrays import Array
-from piim.fields.field import Derived, Field
+from piim.fields.field import Field
 from piim.fields.taylor import Taylor, value
 
 Box = Sequence[tuple[float, float]]
@@ -65,4 +65,23 @@ class _OneSided(Field):
         with np.errstate(all="ignore"):  # a value that is in line with these two stands
             steps = ~(abs(values[on] - near) <= 1e3 * abs(far - near) + 1e-9 * abs(near))
             values[on] = np.where(steps & np.isfinite(far), 2 * near - far, values[on])
+        return values
+
+
+class Derived(Field):
+    """A field that piim derived. Its formula can be 0/0 where the user's was sound, as is the
+    Laplacian of cos r at r = 0. There it takes its limit, if it has one."""
+
+    def __call__(self, *coordinates: Any) -> Any:
+        values = super().__call__(*coordinates)
+        if not isinstance(values, np.ndarray) or not np.isnan(values).any():
+            return values
+        values, *axes = (a.copy() for a in np.broadcast_arrays(values, *coordinates))
+        undefined = np.isnan(values)
+        step = np.ptp(self.context.box, axis=1) * np.array([0.6, 0.8, 0.5])[: len(axes)]
+        shifts = step[:, None, None] * np.array([[1e-7], [-1e-7], [2e-7], [1e-2]])
+        a, b, c, far = super().__call__(*(np.array([x[undefined] for x in axes])[:, None] + shifts))
+        with np.errstate(all="ignore"):
+            converged = abs(a - b) + abs(a - c) <= 1e-3 * np.fmax(abs(far), abs(a)) + 1e-12
+            values[undefined] = np.where(converged, (a + b) / 2, np.nan)
         return values

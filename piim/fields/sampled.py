@@ -171,20 +171,13 @@ class _Opaque:
             ticks = zip(index, cells, low, high, strict=True)
             return self(*np.ix_(*(np.minimum(a + (b - a) * (i / n), b) for i, n, a, b in ticks)))
 
-        return Lattice(
-            low,
-            (high - low) / cells,
-            cells.astype(int) + 1,
-            fetch,
-            context.region,
-            context.memo,
-            96,
-        )
+        step, shape = (high - low) / cells, cells.astype(int) + 1
+        return Lattice(low, step, shape, fetch, context.region, context.memo, piece=96)
 
     def _at(self, context: Context, *coordinates: Array) -> Array:
-        return (
-            self._one_by_one(np.array(coordinates), True) if context.strict else self(*coordinates)
-        )
+        if context.strict:
+            return self._one_by_one(np.array(coordinates), strict=True)
+        return self(*coordinates)
 
 
 @dataclass(frozen=True)

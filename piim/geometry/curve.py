@@ -20,7 +20,7 @@ from piim.geometry.levelset import LevelSet
 from piim.geometry.noise import denoised
 from piim.geometry.outline import MAX_VERTICES, require_loop
 from piim.geometry.parametric import Distance, Foot, Parametric, Path
-from piim.geometry.spline import TURN, Edges, Spline, knots_from, parametrise
+from piim.geometry.spline import TURN, Edges, Spline, chord_lengths, knots_from, parametrise
 
 S = Expr("s")
 
@@ -51,7 +51,7 @@ class Curve:
             )
         _require_order(loop, noise)
         count, loop = len(loop) - 1, denoised(loop, noise) if noise else loop
-        chords = np.hypot(*np.diff(loop, axis=0).T)
+        chords = chord_lengths(loop)
         knots, degree = parametrise(loop)
         x, y, shift = (
             apply(Spline.through(knots, values, chords / np.diff(knots), degree), S)
@@ -65,7 +65,7 @@ class Curve:
     def polygon(cls, vertices: ArrayLike) -> Curve:
         """Straight edges between the rows of an (m, 2) array. `s` grows with length."""
         loop = _loop("Curve.polygon", vertices)
-        lengths = np.hypot(*np.diff(loop, axis=0).T)
+        lengths = chord_lengths(loop)
         curve = cls(*(apply(Edges.through(knots_from(lengths), c, lengths, 1), S) for c in loop.T))
         curve._points = len(lengths)
         return curve
@@ -100,7 +100,7 @@ def _loop(name: str, given: ArrayLike) -> Array:
     if not (finite := np.isfinite(points).all(axis=1)).all():
         raise ProblemError(f"{name}: point {finite.argmin()} is NaN or infinite")
     slack = 1e-11 * np.ptp(points, axis=0).max() + 1e-15 * abs(points).max()
-    gaps = np.hypot(*(np.roll(points, -1, axis=0) - points).T)
+    gaps = chord_lengths(np.vstack([points, points[:1]]))
     if (same := gaps[:-1] <= slack).any():
         first = same.argmax()
         raise ProblemError(
@@ -115,7 +115,7 @@ def _loop(name: str, given: ArrayLike) -> Array:
 
 def _require_order(loop: Array, noise: float) -> None:
     """Refuse points if many chords leap far across the shape, past ten nearer points."""
-    chords = np.hypot(*np.diff(loop, axis=0).T)
+    chords = chord_lengths(loop)
     long = np.flatnonzero(chords > np.ptp(loop, axis=0).max() / 50 + 4 * noise)
     if 4 * len(long) > len(chords):
         leaps = chords[long] > 1.5 * KDTree(loop).query(loop[long], [11])[0][:, 0]

@@ -42,7 +42,8 @@ class Spline(Function):
         step = np.minimum((context.spacing or np.inf) / speed, TURN / 50)
         values = self.pieces(s + np.multiply.outer(np.arange(-HALF_WIDTH, HALF_WIDTH + 1), step))
         c = np.tensordot(central(len(values), self.order, degree), values - values[HALF_WIDTH], 1)
-        c[0] += 0 if self.order else values[HALF_WIDTH]
+        if not self.order:
+            c[0] += values[HALF_WIDTH]
         c /= np.array([step ** (self.order + k) for k in range(len(c))])
         return args[0].polynomial(c) if series else c[0]
 
@@ -57,6 +58,11 @@ class Edges(Spline):
         s = value(args[0])
         rise = 0 if s is args[0] else (args[0] - s) * self.pieces(s, self.order + 1)
         return self.pieces(s, self.order) + rise
+
+
+def chord_lengths(loop: Array) -> Array:
+    """The distance from each row of an (m, 2) array to the next."""
+    return np.hypot(*np.diff(loop, axis=0).T)
 
 
 def knots_from(lengths: Array) -> Array:
@@ -74,7 +80,7 @@ def parametrise(loop: Array) -> tuple[Array, int]:
     By that measure a cubic wins where the points are so uneven that degree 7 oscillates.
     """
     loop = loop - loop.mean(axis=0)
-    chords = knots_from(np.hypot(*np.diff(loop, axis=0).T))
+    chords = knots_from(chord_lengths(loop))
     nodes, shares = np.polynomial.legendre.leggauss(6)
     trials = []
 

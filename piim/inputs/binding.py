@@ -12,7 +12,7 @@ from piim.fields.limits import one_sided
 
 def bind(data: Data, **context: Any) -> Data:
     """The data with every field's context changed, as by `Field.bind`."""
-    box, context["shared"] = context.get("box", data.box), {}
+    context["shared"] = {}
 
     def bound(field: Field) -> Field:
         return field.bind(**context)
@@ -21,9 +21,12 @@ def bind(data: Data, **context: Any) -> Data:
         names = "surface", "jump", "flux", "resistance", "datum"
         return replace(own.map(bound), **{k: getattr(own, k).bind(**context) for k in names})
 
-    data = replace(data, box=box, resistances=tuple(map(bound, data.resistances)))
     return replace(
-        data, background=data.background.map(bound), bodies=tuple(map(body, data.bodies))
+        data,
+        box=context.get("box", data.box),
+        background=data.background.map(bound),
+        bodies=tuple(map(body, data.bodies)),
+        resistances=tuple(map(bound, data.resistances)),
     )
 
 

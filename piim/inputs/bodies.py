@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from piim.base.errors import ProblemError
+from piim.inputs.box import WALLS
 from piim.inputs.scope import require_keys, shown, table
 
 MAX_BODIES = 10_000
@@ -11,8 +12,6 @@ MAX_BODIES = 10_000
 IN_REGION = "coefficient", "reaction", "source", "exact"
 ON_SURFACE = "jump", "flux_jump", "surface_source", "resistance"
 SOLID = "value", "derivative", "charge"
-
-_TAKEN = "plus", "x-", "x+", "y-", "y+", "z-", "z+"
 
 
 def tables(arguments: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -29,7 +28,7 @@ def tables(arguments: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _checked(name: Any, item: Any) -> dict[str, Any]:
-    if not isinstance(name, str) or not name.strip() or name in _TAKEN:
+    if not isinstance(name, str) or not name.strip() or name in ("plus", *WALLS):
         raise ProblemError(
             f"bodies: {shown(name)} cannot name a body; that needs text other than 'plus' or a wall"
         )
@@ -40,9 +39,9 @@ def _checked(name: Any, item: Any) -> dict[str, Any]:
         raise ProblemError(f"{key}: needs a shape, such as shape = 'hypot(x, y) - 0.5'")
     if kind := next((each for each in SOLID if each in entries), None):
         allowed = {"shape", kind, "resistance" if kind == "value" else kind}
-        for other in (each for each in entries if each not in allowed):
+        if others := [each for each in entries if each not in allowed]:
             raise ProblemError(
-                f"{key}: has both {kind} and {other}. With {kind} a body is solid, and nothing is "
-                f"solved in it; leave one of them out"
+                f"{key}: has both {kind} and {others[0]}. With {kind} a body is solid, and nothing "
+                "is solved in it; leave one of them out"
             )
     return entries

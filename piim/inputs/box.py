@@ -16,6 +16,7 @@ from piim.inputs.scope import Scope, require_keys, shown, table, value_of
 EXTENT = 1e60  # a side of the box is within this factor of 1, so that no volume overflows
 MAX_SOURCES = 10_000  # each costs a pass over the nodes
 
+WALLS = "x-", "x+", "y-", "y+", "z-", "z+"
 _ALIASES = ("left", "right"), ("bottom", "top"), ("back", "front")
 _KINDS: dict[str, Kind] = {
     "value": "value",
@@ -93,9 +94,8 @@ def walls(given: Any, dimension: int) -> Walls:
     def choose(own: str, alias: str, *wider: str) -> Wall:
         if own in read and alias in read:
             raise ProblemError(f"walls: {own!r} and {alias!r} are the same wall")
-        return next(
-            (read[key] for key in (own, alias, *wider) if key in read), Wall("boundary", "value")
-        )
+        found = [read[key] for key in (own, alias, *wider) if key in read]
+        return found[0] if found else Wall("boundary", "value")
 
     pairs = [(choose(*low), choose(*high)) for low, high in keys[:dimension]]
     for axis, (low, high) in zip(AXES, pairs, strict=False):
@@ -104,9 +104,7 @@ def walls(given: Any, dimension: int) -> Walls:
                 f"walls: only one wall of {axis} is periodic. An axis is periodic as a whole: "
                 f"give {axis!r} as 'periodic', and nothing for {axis}- or {axis}+"
             )
-    closed = [
-        key[0] for key, wall in zip(chain(*keys), chain(*pairs), strict=False) if not wall.open
-    ]
+    closed = [name for name, wall in zip(WALLS, chain(*pairs), strict=False) if not wall.open]
     if 0 < len(closed) < 2 * dimension:
         raise ProblemError(
             f"walls: {closed[0]} is not open, but others are. Free space surrounds the whole box: "
@@ -124,7 +122,8 @@ def point_sources(given: Any, dimension: int) -> Points:
         )
     if len(rows) > MAX_SOURCES:
         raise ProblemError(f"point_sources: there are more than the limit of {MAX_SOURCES}")
-    for k in np.flatnonzero(~np.isfinite(rows).all(axis=1))[:1]:
+    if not (finite := np.isfinite(rows).all(axis=1)).all():
+        k = finite.argmin()
         raise ProblemError(f"point_sources: row {k + 1} is {place(rows[k])}, which is not finite")
     return tuple(map(tuple, rows.tolist())) if rows.size else ()
 

@@ -4,7 +4,7 @@ With a known solution u the data follow from it: f = c u − ∇·(β∇u), jump
 where n = ∇ψ/|∇ψ|. The walls take u or its outward derivative.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,7 +13,8 @@ import numpy as np
 from piim.base.errors import ProblemError
 from piim.core.data import Body, Data, Region
 from piim.fields.expression import Expr, apply, differentiate, substitute, symbols, walk, wrap
-from piim.fields.field import Context, Derived, Field
+from piim.fields.field import Context, Field
+from piim.fields.limits import Derived
 from piim.fields.sampled import Sampled, opaque
 from piim.fields.taylor import PIECEWISE_CONSTANT
 from piim.geometry.curve import Curve
@@ -23,6 +24,7 @@ from piim.inputs import bodies, box
 from piim.inputs.scope import Scope, is_function, require_keys
 
 Named = tuple[str, Expr]  # the user's key, and the graph
+Conditions = dict[str, Any]  # those attributes of a Body that hold on its surface, if given
 
 
 class Shape(NamedTuple):
@@ -42,36 +44,43 @@ class Builder:
         self.zero = Field("zero", Expr(0.0), context)
 
     def data(self) -> Data:
-        for key in () if self.short else self.given.keys() & bodies.ON_SURFACE:
-            if self.scope.expression(key, self.given[key], self.scope.known).number != 0:
-                hint = "; give it to one of the bodies" * bool(self.tables)
-                raise ProblemError(f"{key}: is data on Γ, but there is no interface{hint}")
+        if not self.short:
+            self.require_no_jumps()
         shapes = [self.shape(name, entries["shape"]) for name, entries in self.tables.items()]
         beta, c = (self.by_region(key, self.given[key]) for key in ("coefficient", "reaction"))
         derive = self.from_solution if "solution" in self.given else self.from_data
-        columns, surfaces = derive(beta, c, shapes)
-        columns |= {"name": ["plus", *self.tables], "coefficient": self.fields(beta)}
-        columns["reaction"] = self.fields(c)
-        regions = [
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ]
-        made = []
-        for region, shape, surface in zip(regions[1:], shapes, surfaces, strict=True):
-            if surface.get("solid"):  # u is continued into it by zero
-                walls = tuple(wall and self.zero for wall in region["walls"])
-                region |= {"source": self.zero, "reaction": self.zero, "exact": None}
-                region["walls"] = walls
-                if not region["coefficient"].uniform:
-                    region["coefficient"] = Field("one", Expr(1.0), self.context)
-            unset: Any = dict.fromkeys(("jump", "flux", "resistance", "datum"), self.zero)
-            made.append(Body(**region, **(unset | surface), surface=shape.surface))
-        parameters = {name: self.scope.known[name] for name in self.given["parameters"]}
-        data = Data(self.context.box, self.kinds, Region(**regions[0]), tuple(made), parameters)
-        sources = self.given.get("point_sources") or ()
-        given = (wall.resistance for pair in self.walls for wall in pair)
-        named = [(name, self.scope.expression(name, item, ())) for name, item in given]
-        data = replace(data, resistances=tuple(self.fields(named)))
-        return replace(data, point_sources=sources, open=self.walls[0][0].open)
+        (background, *regions), conditions = derive(beta, c, shapes)
+        resistances = [wall.resistance for pair in self.walls for wall in pair]
+        named = [(name, self.scope.expression(name, item, ())) for name, item in resistances]
+        return Data(
+            self.context.box,
+            self.kinds,
+            background,
+            tuple(map(self.body, regions, shapes, conditions)),
+            parameters={name: self.scope.known[name] for name in self.given["parameters"]},
+            point_sources=self.given.get("point_sources") or (),
+            open=self.walls[0][0].open,
+            resistances=tuple(self.fields(named)),
+        )
+
+    def require_no_jumps(self) -> None:
+        for key in self.given.keys() & bodies.ON_SURFACE:
+            if self.scope.expression(key, self.given[key], self.scope.known).number != 0:
+                hint = "; give it to one of the bodies" * bool(self.tables)
+                raise ProblemError(f"{key}: is data on Γ, but there is no interface{hint}")
+
+    def regions(self, beta: list[Named], c: list[Named], *rest: Iterable[Any]) -> list[Region]:
+        """`rest` are the sources, the exact solutions and the walls' data."""
+        return list(map(Region, ["plus", *self.tables], self.fields(beta), self.fields(c), *rest))
+
+    def body(self, region: Region, shape: Shape, conditions: Conditions) -> Body:
+        if conditions.get("solid"):  # u is continued into it by zero
+            walls = tuple(wall and self.zero for wall in region.walls)
+            region = replace(region, source=self.zero, reaction=self.zero, exact=None, walls=walls)
+            if not region.coefficient.uniform:
+                region = replace(region, coefficient=Field("one", Expr(1.0), self.context))
+        unset: Any = dict.fromkeys(("jump", "flux", "resistance", "datum"), self.zero)
+        return Body(**vars(region), **(unset | conditions), surface=shape.surface)
 
     def key(self, body: str, key: str) -> str:
         """What the user calls one of a body's keys."""
@@ -119,8 +128,9 @@ class Builder:
                 require_keys(name, item, ["minus", "plus"])
                 raise ProblemError(f"{name}: has two sides, but there is no interface")
             require_keys(name, item, items)
-            for side in (s for s in (["minus"] * self.short + ["plus"]) if s not in item):
-                raise ProblemError(f"{name}: needs both sides, and {side!r} is missing")
+            for side in ("minus", "plus") if self.short else ("plus",):
+                if side not in item:
+                    raise ProblemError(f"{name}: needs both sides, and {side!r} is missing")
             sides = {region: region if region in item else "plus" for region in items}
             items = {region: (f"{name}.{side}", item[side]) for region, side in sides.items()}
         for body, entries in self.tables.items():
@@ -130,24 +140,25 @@ class Builder:
         return [(key, graphs[key]) for key, _ in items.values()]
 
     def fields(self, named: list[Named], kind: type[Field] = Field, note: str = "") -> list[Field]:
+        """Compile the graphs, each distinct one once. `note` is added to their names."""
         distinct = {(name, id(graph)): graph for name, graph in named}
         compiled = {key: kind(key[0] + note, each, self.context) for key, each in distinct.items()}
         return [compiled[name, id(graph)] for name, graph in named]
 
     def on_surface(self, name: str, item: Any, shape: Shape) -> Expr:
+        """The graph of data on a surface, with nx, curvature and so on written out."""
         if isinstance(item, Mapping):
             raise ProblemError(f"{name}: is one field on Γ, and has no plus and minus side")
         graph = self.scope.expression(name, item, [*self.scope.axes, "curvature", *shape.names])
         if "curvature" in symbols(graph):
-            shape.names["curvature"] = self.divergence(
-                [shape.names[f"n{a}"] for a in self.scope.axes]
-            )
+            normal = [shape.names[f"n{axis}"] for axis in self.scope.axes]
+            shape.names["curvature"] = self.divergence(normal)
         return substitute(graph, shape.names)
 
     def from_data(
         self, beta: list[Named], c: list[Named], shapes: list[Shape]
-    ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        """The regions' fields by key, and for each body the fields on its surface."""
+    ) -> tuple[list[Region], list[Conditions]]:
+        """The regions, and the conditions on each body's surface."""
         boundary = self.fields(self.by_region("boundary", self.given["boundary"]))
 
         def on(wall: box.Wall) -> list[Field] | list[None]:
@@ -158,16 +169,13 @@ class Builder:
         exact = self.given["exact"]
         if exact is None and any("exact" in entries for entries in self.tables.values()):
             exact = Expr(np.nan)  # refused, by name, if it is ever needed
-        columns = {
-            "source": self.fields(self.by_region("source", self.given["source"])),
-            "exact": [None] * len(beta)
-            if exact is None
-            else self.fields(self.by_region("exact", exact)),
-            "walls": zip(*(on(wall) for ends in self.walls for wall in ends), strict=True),
-        }
-        return columns, list(map(self.surface_data, self.tables, shapes))
+        sources = self.fields(self.by_region("source", self.given["source"]))
+        known = [None] * len(beta) if exact is None else self.fields(self.by_region("exact", exact))
+        walls = zip(*(on(wall) for ends in self.walls for wall in ends), strict=True)
+        regions = self.regions(beta, c, sources, known, walls)
+        return regions, list(map(self.surface_data, self.tables, shapes))
 
-    def surface_data(self, body: str, shape: Shape) -> dict[str, Any]:
+    def surface_data(self, body: str, shape: Shape) -> Conditions:
         graphs, fields = {}, {}
         for key, item in ({"jump": 0} | self.tables[body]).items():
             name = self.key(body, key)
@@ -179,14 +187,13 @@ class Builder:
         if name := " or ".join(self.key(body, k) for k, term in terms.items() if term.number != 0):
             fields["flux"] = Field(name, terms["flux_jump"] - terms["surface_source"], self.context)
         for key, graph in graphs.items():
-            fields["datum" if key in bodies.SOLID else key] = Field(
-                self.key(body, key), graph, self.context
-            )
+            attribute = "datum" if key in bodies.SOLID else key
+            fields[attribute] = Field(self.key(body, key), graph, self.context)
         return fields | {"solid": next((key for key in bodies.SOLID if key in graphs), None)}
 
     def from_solution(
         self, beta: list[Named], c: list[Named], shapes: list[Shape]
-    ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    ) -> tuple[list[Region], list[Conditions]]:
         """As `from_data`, for at most one body."""
         u = self.by_region("solution", self.given["solution"])
         shared = shapes and u[0][0] == u[-1][0]
@@ -223,18 +230,14 @@ class Builder:
             rate * value - self.divergence([b * each for each in slope])
             for (_, b), (_, rate), (_, value), slope in zip(beta, c, u, slopes, strict=True)
         ]
-        columns = {
-            "source": derived("Laplacian", sources),
-            "exact": exact,
-            "walls": zip(*ends, strict=True),
-        }
+        walls = zip(*ends, strict=True)
+        regions = self.regions(beta, c, derived("Laplacian", sources), exact, walls)
         if not shapes or (shared and beta[0][0] == beta[1][0]):
-            return columns, [{}] * len(shapes)
+            return regions, [{}] * len(shapes)
         flux = sum(
             (beta[0][1] * plus - beta[1][1] * minus) * shapes[0].names[f"n{axis}"]
             for plus, minus, axis in zip(*slopes, self.scope.axes, strict=True)
         )
         jump = Field("solution (its jump)", u[0][1] - u[1][1], self.context)
-        return columns, [
-            {"jump": jump, "flux": Field("solution (its flux jump)", wrap(flux), self.context)}
-        ]
+        flux_jump = Field("solution (its flux jump)", wrap(flux), self.context)
+        return regions, [{"jump": jump, "flux": flux_jump}]

@@ -50,7 +50,8 @@ def named_files(path: Path) -> list[Path]:
     """A problem file that loads, and every file that a text in it names."""
     entries: list[Any] = [_toml(read_text(path, MAX_PROBLEM))]
     for entry in entries:
-        entries += entry.values() if isinstance(entry, dict) else ()
+        if isinstance(entry, dict):
+            entries += entry.values()
     named = (path.parent / entry for entry in entries if isinstance(entry, str))
     return [path, *filter(os.path.isfile, named)]
 
@@ -64,9 +65,10 @@ def _problem(entries: dict[str, Any], folder: Path) -> Problem:
     keys = [*DEFAULTS, "solution"]
     require_keys("top level", entries, [*keys, "format"])
     for name, entry in entries.items():  # the commonest slip in TOML
-        for key in (entry.keys() & keys) - entries.keys() if isinstance(entry, dict) else ():
+        if isinstance(entry, dict) and (misplaced := (entry.keys() & keys) - entries.keys()):
             raise ProblemError(
-                f"{name}.{key}: belongs to the problem itself; move it above the first [table]"
+                f"{name}.{min(misplaced)}: belongs to the problem itself; move it above the first "
+                "[table]"
             )
     if "domain" not in entries:
         raise ProblemError("domain: is missing; add a line such as domain = [[-1, 1], [-1, 1]]")
@@ -77,9 +79,9 @@ def _problem(entries: dict[str, Any], folder: Path) -> Problem:
     }
     if "solution" not in arguments:
         return Problem(**arguments)
-    for name in arguments.keys() - inspect.signature(Problem.from_solution).parameters.keys():
+    if derived := arguments.keys() - inspect.signature(Problem.from_solution).parameters.keys():
         raise ProblemError(
-            f"{name}: follows from `solution`; remove it, or call the solution `exact`"
+            f"{min(derived)}: follows from `solution`; remove it, or call the solution `exact`"
         )
     arguments.setdefault("interface", None)
     return Problem.from_solution(**arguments)

@@ -302,9 +302,7 @@ class _Parser:
                 token, f"{word} has a comma between digits: put a space after it or, {_HINTS[',']}"
             )
         if not least <= len(args) <= most:
-            count = (
-                f"{least} or more" if most > 3 else f"{least} or {most}" if most > least else least
-            )
+            count = f"{least} or {'more' if most > 3 else most}" if most > least else least
             self.fail(token, f"{word} takes {count} argument{'s' * (most > 1)}, not {len(args)}")
         return self.checked(token, function(*args))
 

@@ -90,7 +90,9 @@ def by_coordinates(table: Array, box: Box) -> Array:
 def require_matrix(table: Array) -> Array:
     """Refuse a tall table with two columns that vary independently, as coordinates do."""
     rows, width = table.shape
-    for a, b in combinations(table.T, 2) if width <= 6 and rows > width else ():
+    if width > 6 or rows <= width:
+        return table
+    for a, b in combinations(table.T, 2):
         counts = len(np.unique(a)), len(np.unique(b))
         grid = min(counts) > 1 and math.prod(counts) == len(np.unique(a + 1j * b)) > rows / 2
         if grid or (rows >= 8 * width and abs(np.corrcoef(a, b)[0, 1]) < 0.3):

@@ -141,7 +141,7 @@ class Problem:
         return "Problem\n" + indent(tables.text(list(self._rows()), str.ljust), "  ")
 
     def _repr_html_(self) -> str:
-        return tables.html(list(self._rows()), "Problem")
+        return tables.html_pairs("Problem", self._rows())
 
 
 def data_of(problem: Any) -> Data:

@@ -10,26 +10,14 @@ import numpy as np
 
 from piim.base.errors import ProblemError
 from piim.core.data import Data
-from piim.fields.expression import (
-    Expr,
-    Function,
-    substitute,
-)
+from piim.fields.expression import Expr, Function, substitute
 from piim.fields.field import Context, Field, Pair
 from piim.geometry.curve import Curve
 from piim.geometry.periodic import wrap_bodies
 from piim.inputs import bodies, box
 from piim.inputs.binding import bind
 from piim.inputs.builder import Builder
-from piim.inputs.scope import (
-    Constants,
-    Scope,
-    check_powers,
-    evaluate,
-    finite,
-    is_function,
-    table,
-)
+from piim.inputs.scope import Constants, Scope, check_powers, evaluate, finite, is_function, table
 from piim.inputs.tracing import trace
 
 
@@ -52,9 +40,8 @@ class Recipe:
         data = bind(self.written, box=ends, parameters=values)
         _require_signs(data)
         arguments = {**self.arguments, "parameters": {**self.arguments["parameters"], **numbers}}
-        return Recipe(
-            arguments, constants, self.bounds, self.powers, data, _wrapped(data, arguments)
-        )
+        wrapped = _wrapped(data, arguments)
+        return Recipe(arguments, constants, self.bounds, self.powers, data, wrapped)
 
 
 def build(arguments: Mapping[str, Any]) -> Recipe:

@@ -31,9 +31,9 @@ Constants = Mapping[str, float | Field]  # each after those that it depends on
 
 def is_sympy(item: Any) -> bool:
     sympy = sys.modules.get("sympy")  # whoever has such an expression has imported it
-    return (
-        sympy is not None and isinstance(item, sympy.Basic) and not isinstance(item, sympy.Lambda)
-    )
+    if sympy is None:
+        return False
+    return isinstance(item, sympy.Basic) and not isinstance(item, sympy.Lambda)
 
 
 def is_function(item: Any) -> bool:
@@ -58,12 +58,10 @@ def finite(name: str, number: Any) -> float:
 
 def shown(item: Any) -> str:
     """What the user gave, short enough for a message."""
+    if isinstance(item, np.ndarray):
+        return f"an array of shape {item.shape}"
     try:
-        return (
-            f"an array of shape {item.shape}"
-            if isinstance(item, np.ndarray)
-            else reprlib.repr(item)
-        )
+        return reprlib.repr(item)
     except ValueError:  # an integer of thousands of digits
         return type(item).__name__
 
@@ -147,12 +145,10 @@ class Scope:
             variable = isinstance(node.op, str) and node.op not in self.constants
             if variable or any(id(arg) in varying for arg in node.args):
                 varying.add(id(node))
-            if (
-                node.op is np.power
-                and node.args[1].number is None
-                and id(node.args[1]) not in varying
-            ):
-                self.powers.append(Field(name, node.args[1], Context((), {})))
+            if node.op is np.power:
+                exponent = node.args[1]
+                if exponent.number is None and id(exponent) not in varying:
+                    self.powers.append(Field(name, exponent, Context((), {})))
         return graph
 
     def _graph(self, name: str, item: Any) -> Expr:
@@ -167,9 +163,8 @@ class Scope:
         if is_number(item):
             return Expr(finite(name, item))
         hint = "; for values on a grid use piim.Sampled" if isinstance(item, np.ndarray) else ""
-        if re.match(r"interface|bodies\..*\.shape$", name) and isinstance(
-            item, np.ndarray | list | tuple
-        ):
+        is_shape = re.match(r"interface|bodies\..*\.shape$", name)
+        if is_shape and isinstance(item, np.ndarray | list | tuple):
             hint += (
                 "; for pixels use piim.Mask, for marker points piim.Curve.through or "
                 "piim.Curve.polygon, and for several bodies the key bodies"

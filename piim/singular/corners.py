@@ -17,7 +17,8 @@ from piim.core import cauchy
 from piim.core.data import Data
 from piim.core.grid import Grid
 from piim.fields.expression import Expr, X, Y
-from piim.fields.field import Derived, scattered
+from piim.fields.field import scattered
+from piim.fields.limits import Derived
 from piim.fields.polynomials import expand, exponents
 from piim.singular.subtraction import Term
 
@@ -75,7 +76,7 @@ def terms(data: Data, grid: Grid) -> Iterator[Term]:
 
         radius = max(min(g_reach[i], g_reach[4 + i], f_reach[i], 2 * short), 8 * cell)
         if radius < 1 and mismatch[1:].any():
-            yield Term(k, _counterpart(c, xi, eta, radius * 1j**0.5))
+            yield Term(k, _far_field_correction(c, xi, eta, radius * 1j**0.5))
 
 
 def _with_log(c: Array, xi: Expr, eta: Expr, shift: complex) -> Any:
@@ -84,7 +85,7 @@ def _with_log(c: Array, xi: Expr, eta: Expr, shift: complex) -> Any:
     return p * np.log(x * x + y * y) / 2 - q * np.arctan2(y, x)
 
 
-def _counterpart(c: Array, xi: Expr, eta: Expr, shift: complex) -> Any:
+def _far_field_correction(c: Array, xi: Expr, eta: Expr, shift: complex) -> Any:
     """What cancels Re(Σ cₖ zᵏ log z) for |z| ≫ |shift|, and is harmonic in the box.
 
     Far from its corner that term may outgrow u many times, and u would lose those digits.

@@ -20,11 +20,10 @@ def _require_clearance(data: Data, patches: Patches) -> None:
     """Refuse a body that reaches the walls, or whose band would."""
     grid, outer = patches.grid, patches.region.flat[0]
     for depth, axis, end in np.ndindex(CLEAR, grid.dimension, 2):
-        layer = patches.region.take(-1 - depth if end else depth, axis)
+        position = grid.cells[axis] - depth if end else depth
+        layer = patches.region.take(position, axis)
         if (wrong := (layer != outer) | data.solid[layer]).any():
-            index = np.insert(
-                np.argwhere(wrong)[0], axis, end * (grid.cells[axis] - 2 * depth) + depth
-            )
+            index = np.insert(np.argwhere(wrong)[0], axis, position)
             name = data.bodies[max(layer[wrong][0], outer) - 1].surface.name
             raise (Unresolved if depth else ProblemError)(
                 f"{name}: comes within {CLEAR} cells of the open walls at "
@@ -34,6 +33,7 @@ def _require_clearance(data: Data, patches: Patches) -> None:
 
 
 def _on_walls(grid: Grid) -> Array:
+    """The nodes (d, n) of all the walls."""
     meshes = (grid.mesh(walls.layer(grid.whole, *wall)) for wall in np.ndindex(grid.dimension, 2))
     return np.hstack([np.reshape(np.broadcast_arrays(*m), (len(m), -1)) for m in meshes])
 

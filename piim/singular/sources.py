@@ -31,10 +31,10 @@ def terms(data: Data, patches: Patches) -> Iterator[Term]:
     rows = np.array(data.point_sources)
     region = _regions(data, rows[:, :-1].T)
     for k in np.unique(region).tolist():
-        own, (*first, _) = data.regions[k], rows[region == k][0]
-        for varying in (each for each in (own.coefficient, own.reaction) if not each.uniform):
+        own, first = data.regions[k], rows[region == k][0, :-1]
+        if varying := [f.name for f in (own.coefficient, own.reaction) if not f.uniform]:
             raise ProblemError(
-                f"point_sources: {place(first)} is in a region where {varying.name} varies. Put a "
+                f"point_sources: {place(first)} is in a region where {varying[0]} varies. Put a "
                 "small body with a constant coefficient and reaction around it"
             )
         for axis, end, _ in walls.of_kind(data, "periodic"):
@@ -95,12 +95,13 @@ def _regions(data: Data, points: Array) -> Array:
     low, high = np.array(data.box).T[..., None]
     ahead, behind = (data.region_at(*nudged(points, k * OBLIQUE, data.box)) for k in (1, -1))
     for wrong, where in (
-        ((points < low) | (points > high), "outside the box"),
-        ((points == low) | (points == high), "on a wall; move it into the box"),
-        ([ahead != behind], "on the surface of {}; move it to one side"),
-        ([data.solid[ahead]], "in the solid body {}, where nothing is solved"),
+        (((points < low) | (points > high)).any(axis=0), "outside the box"),
+        (((points == low) | (points == high)).any(axis=0), "on a wall; move it into the box"),
+        (ahead != behind, "on the surface of {}; move it to one side"),
+        (data.solid[ahead], "in the solid body {}, where nothing is solved"),
     ):
-        for n in np.flatnonzero(np.any(wrong, axis=0))[:1]:
+        if wrong.any():
+            n = wrong.argmax()
             name = repr(data.regions[max(ahead[n], behind[n])].name)
             raise ProblemError(f"point_sources: {place(points[:, n])} is {where.format(name)}")
     return ahead

@@ -42,6 +42,7 @@ class Term(NamedTuple):
     harmonic: bool = True  # or else what it leaves of the equation joins the source
 
     def along(self, vector: Iterable[Any]) -> Expr:
+        """The term's derivative along a vector of numbers or graphs."""
         parts = dict(zip(AXES, map(wrap, vector), strict=False))
         if self.slope is None:
             return wrap(sum(differentiate(self.value, axis) * v for axis, v in parts.items()))
@@ -79,7 +80,7 @@ class Known:
     def divergent(
         self, grid: Grid, function: Callable[..., Array], wanted: Array
     ) -> list[tuple[Array, float]]:
-        """The poles in wanted regions where function(points, region) grows like 1/rᵈ; its sign."""
+        """The poles in wanted regions where ∫ function(points, region) diverges, and its signs."""
         poles = np.transpose([p for term in self.terms if wanted[term.region] for p in term.poles])
         if not poles.size:
             return []
@@ -90,8 +91,10 @@ class Known:
 
     def flux(self, patches: Patches, k: int) -> float:
         """The share of s in what body k feeds in. A solid one also borders the bodies on it."""
+        if not self:
+            return 0.0
         own, total = (patches.inner == k) | ((patches.outer == k) & self.data.solid[k]), 0.0
-        for j in np.unique(patches.inner[own & bool(self)]).tolist():
+        for j in np.unique(patches.inner[own]).tolist():
             points, weights, normals = surface_rule(self.data, patches.grid, j)
             patch = patches.nearest(points)
             beside = (own * (patches.inner + patches.outer - k))[patch]
@@ -155,21 +158,24 @@ class Known:
         return fields
 
     def _in_region(self, k: int, own: Region) -> Region:
-        fields, terms = list(own.walls), [term for term in self.terms if term.region == k]
-        for wall, field in enumerate(fields if terms else ()):
+        """Move s into the source and the walls' data of region k."""
+        terms = [term for term in self.terms if term.region == k]
+        if not terms:
+            return own
+        axes, beta = AXES[: len(self.data.box)], own.coefficient.expression
+        fields, source = list(own.walls), own.source
+        for wall, field in enumerate(fields):
             axis, end = divmod(wall, 2)
-            outward = np.eye(len(self.data.box))[axis] * (2 * end - 1)
+            outward = np.eye(len(axes))[axis] * (2 * end - 1)
             fixed = self.data.kinds[axis][end] == "value"
-            parts = (t.on_walls.get(wall, t.value if fixed else t.along(outward)) for t in terms)
-            share = sum(parts)
+            share = sum(t.on_walls.get(wall, t.value if fixed else t.along(outward)) for t in terms)
             if not (r := self.data.resistances[wall]).zero:
-                share += r() * own.coefficient.expression * sum(t.along(outward) for t in terms)
+                share += r() * beta * sum(t.along(outward) for t in terms)
             fields[wall] = field and field.minus(field.expression if self.data.open else share)
-        source, beta = own.source, own.coefficient.expression
-        for s in (term.value for term in terms if not term.harmonic):
-            axes = AXES[: len(self.data.box)]
+        for s in [term.value for term in terms if not term.harmonic]:
             source = source.minus(-sum(differentiate(beta * differentiate(s, a), a) for a in axes))
-            source = source if own.reaction.zero else source.minus(own.reaction.expression * s)
+            if not own.reaction.zero:
+                source = source.minus(own.reaction.expression * s)
         return replace(own, walls=tuple(fields), source=source)
 
     def _on_surface(

@@ -21,9 +21,8 @@ from piim.coupling.system import BoundarySystem
 from piim.coupling.traces import Traces
 from piim.coupling.volume import Volume, divided
 from piim.fields.field import sided
+from piim.inputs.box import WALLS
 from piim.singular.subtraction import Known
-
-WALLS = "x-", "x+", "y-", "y+", "z-", "z+"
 
 
 class Fluxes:
@@ -108,7 +107,6 @@ class Fluxes:
             fields = [wall for each in data.regions if (wall := each.walls[2 * axis + end])]
             outward = sided(fields, points, region)
         else:
-            outward = -inward * (
-                interpolate(self.jumps, self.u, points, region, True)[axis] + field
-            )
+            gradient = interpolate(self.jumps, self.u, points, region, True)
+            outward = -inward * (gradient[axis] + field)
         return float(total + weights[own] @ (beta_at(data, points, region) * outward))

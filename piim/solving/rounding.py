@@ -15,7 +15,7 @@ from piim.core.band import Band
 from piim.core.data import Data
 from piim.core.grid import Grid
 from piim.core.patches import Patches
-from piim.fields.field import Derived
+from piim.fields.limits import Derived
 from piim.geometry.levelset import level_set
 from piim.geometry.smoothing import BLUR, THIN, Smoothed, rounded
 
