@@ -8,11 +8,13 @@ from piim.calculus.cut_boxes import BOX
 from piim.calculus.integrals import beta_at, node_sum, source_integrals
 from piim.calculus.parts import Parts
 from piim.calculus.quadrature import ORDER, surface_rule
+from piim.core import walls
 from piim.core.band import Band
 from piim.core.data import Data
 from piim.core.grid import Grid
 from piim.core.jumps import Jumps
 from piim.core.patches import Patches
+from piim.fields.field import sided
 
 
 def require(data: Data, patches: Patches, parts: Parts, rough: bool) -> None:
@@ -58,6 +60,31 @@ def adds_up(band: Band, jumps: Jumps, b: Array) -> bool:
     on_surface = abs(jumps.polynomials[1]).sum() * grid.spacing.prod() / grid.h**2
     size = node_sum(grid, abs(b)) + on_surface
     return abs(node_sum(grid, b) + node_sum(grid, share)) <= _slack(grid) / 4 * size
+
+
+def weak_level(data: Data, grid: Grid, region: Array, u: Array) -> list[str]:
+    """Where only resistances or a reaction hold u, an error in the net flux shifts its level.
+
+    That error scales with the range of u, and the shift is it over their conductance.
+    """
+    resistances = [body.resistance for body in data.bodies if body.solid == "value"]
+    for axis, end, _ in walls.of_kind(data, "value"):
+        if not data.solid[region[walls.layer(grid.whole, axis, end)]].all():
+            resistances.append(data.resistances[2 * axis + end])
+    reactions = [own.reaction for own in data.regions if not own.reaction.zero]
+    if any(r.zero for r in resistances) or not (resistances or reactions):
+        return []
+    solved, side = ~data.solid[region], grid.h * max(grid.cells)
+    rates = sided([own.reaction for own in data.regions], grid.mesh(), region)[solved]
+    conductance = sum(side / r() for r in resistances) + side**2 * rates.mean()
+    beta = np.median(beta_at(data, grid.mesh(), region)[solved])
+    error, size = beta * np.ptp(u[solved]), conductance * abs(u[solved]).max()
+    if not error > 1e3 * size > 0:
+        return []
+    return [
+        f"{(resistances + reactions)[0].name}: alone fixes the level of u, and so weakly that "
+        f"errors are magnified {error / size:.0e}-fold. Check the result with tol"
+    ]
 
 
 def _slack(grid: Grid) -> float:

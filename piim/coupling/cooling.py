@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from piim.base.arrays import Array
+from piim.base.errors import Lasting
 from piim.calculus.integrals import beta_at
 from piim.calculus.interpolation import WIDTH, interpolate
 from piim.core import walls
@@ -57,10 +58,11 @@ class Cooling:
         held |= any(body.solid == "value" for body in data.bodies)
         self.size, self.doubts = int(self.nodes.sum()), []
         if loss > 1e-7 and not held:
-            self.doubts.append(
+            doubt = (
                 f"{max(data.resistances, key=lambda r: r()).name}: is so large that round-off may "
                 f"shift u by {loss:.0e} of its size. An insulated wall has a derivative of 0"
             )
+            self.doubts.append(Lasting(doubt))
 
     def prepare(self, data: Data) -> None:
         """Take in the walls' values for the solve that follows."""

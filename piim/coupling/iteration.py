@@ -15,7 +15,8 @@ class Iteration:
     """The pairs (v, A v) of earlier calls give A's inverse on their span, where the slow modes
     lie. That preconditions the next call."""
 
-    def __init__(self) -> None:
+    def __init__(self, round_off: float) -> None:
+        self.round_off = round_off  # of A x, relative to x
         self.pairs: list[tuple[Array, Array]] = []
 
     def solve(self, operator: Callable[[Array], Array], b: Array, goal: float) -> Array | None:
@@ -41,6 +42,6 @@ class Iteration:
         matrix = LinearOperator((len(b),) * 2, apply, dtype=float)
         x, failed = gmres(matrix, b, rtol=0, atol=goal, restart=MAX_STEPS // 2, maxiter=2)
         # Where x is much larger than b, its round-off is all that can be asked for.
-        if failed and not np.linalg.norm(last[1] - b) < 1e-13 * np.linalg.norm(last[0]):
+        if failed and not np.linalg.norm(last[1] - b) < self.round_off * np.linalg.norm(last[0]):
             return None
         return improved(x)

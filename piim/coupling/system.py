@@ -50,7 +50,7 @@ class BoundarySystem:
     def __init__(self, data: Data, patches: Patches, band: Band, parts: Parts) -> None:
         self.patches, self.band, self.parts, self.count = patches, band, parts, 0
         self.fast_solve: Callable[[Array], None] = partial(poisson.solve, patches.grid)
-        self._iteration = Iteration()
+        self._iteration = Iteration(2e-14 * max(patches.grid.cells))
         self.volume = None if all(r.plain for r in data.regions) else Volume(data, patches)
         self.cooling = None if all(r.zero for r in data.resistances) else Cooling(data, patches)
         self.surface = SurfaceRows(data, patches, band, parts) if len(patches) else None

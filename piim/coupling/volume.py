@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from piim.base.arrays import Array
-from piim.base.errors import REFINE, place
+from piim.base.errors import REFINE, Lasting, place
 from piim.calculus.parts import node_beside
 from piim.core import poisson, stencil, walls
 from piim.core.cauchy import DEGREE
@@ -55,12 +55,13 @@ class Volume:
         if grid.floating and self.rate.any():  # it takes the place of a wall
             self.shift = max(self.shift, least)
         held = not grid.floating or any(body.solid == "value" for body in data.bodies)
-        if not held and 0 < (hold := self.rate.mean() / least) < 1e-3:
+        if not held and 0 < (hold := self.rate.mean() / least) < 1e-8:
             name = data.regions[patches.region.flat[self.rate.argmax()]].reaction.name
-            self.doubts.append(
-                f"{name}: alone fixes the level of u, and is so small beside β that errors are "
-                f"magnified {1 / hold:.0e}-fold. Check the result with tol"
+            doubt = (
+                f"{name}: alone fixes the level of u, and is so small beside β that round-off may "
+                f"shift u by {1e-15 / hold:.0e} of its size"
             )
+            self.doubts.append(Lasting(doubt))
         self.rate[solid] = self.shift  # u is zero there, so any rate will do
 
         self._fits = []

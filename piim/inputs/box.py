@@ -17,7 +17,7 @@ EXTENT = 1e60  # a side of the box is within this factor of 1, so that no volume
 MAX_SOURCES = 10_000  # each costs a pass over the nodes
 
 WALLS = "x-", "x+", "y-", "y+", "z-", "z+"
-_ALIASES = ("left", "right"), ("bottom", "top"), ("back", "front")
+ALIASES = ("left", "right"), ("bottom", "top"), ("back", "front")
 _KINDS: dict[str, Kind] = {
     "value": "value",
     "derivative": "derivative",
@@ -80,10 +80,12 @@ def ends(
 
 def walls(given: Any, dimension: int) -> Walls:
     """The low and the high wall of each axis. The key x- wins over x, and x over *."""
+    if isinstance(given, str):
+        raise ProblemError(f"walls: needs a table; for all walls give {{'*': {shown(given)}}}")
     named = table("walls", given)
     keys = [
         [(axis + sign, alias, axis, "*") for sign, alias in zip("-+", aliases, strict=True)]
-        for axis, aliases in zip(AXES, _ALIASES, strict=True)
+        for axis, aliases in zip(AXES, ALIASES, strict=True)
     ]
     for key in *keys[2][0][:3], *keys[2][1][:2]:
         if key in named and dimension == 2:

@@ -21,7 +21,7 @@ from piim.coupling.system import BoundarySystem
 from piim.coupling.traces import Traces
 from piim.coupling.volume import Volume, divided
 from piim.fields.field import sided
-from piim.inputs.box import WALLS
+from piim.inputs.box import ALIASES, WALLS
 from piim.singular.subtraction import Known
 
 
@@ -67,9 +67,9 @@ class Fluxes:
         if isinstance(name, str) and name in names:
             k = 1 + names.index(name)
             return float(self.bodies[k] + singular.flux(patches, k))
-        if isinstance(name, str) and name in (known := WALLS[: 2 * self.u.ndim]):
-            wall = divmod(known.index(name), 2)
-            return self.wall(*wall) + singular.wall_flux(patches.grid, *wall)
+        for axis, end in np.ndindex(self.u.ndim, 2):
+            if isinstance(name, str) and name in (WALLS[2 * axis + end], ALIASES[axis][end]):
+                return self.wall(axis, end) + singular.wall_flux(patches.grid, axis, end)
         hint = suggestion(str(name), [*names, *WALLS[: 2 * self.u.ndim]])
         raise ProblemError(f"flux: {name!r} is neither a body nor a wall; {hint}")
 

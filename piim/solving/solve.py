@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from piim.base.errors import warn
+from piim.checks.balance import weak_level
 from piim.checks.bodies import unused_values
 from piim.inputs.cells import grid_for
 from piim.inputs.problem import Problem, data_of
@@ -34,7 +35,8 @@ def solve(
     data = data_of(problem)
     require_one(n, tol)
     if tol is None:
-        solution, doubts = solve_on(data, grid_for(data, n), workers)
+        solution, doubts = solve_on(data, grid := grid_for(data, n), workers)
+        doubts += weak_level(data, grid, solution.region, solution.u)
     else:
         solution, doubts = solve_to(data, float(tol), workers)
     warn(doubts + unused_values(data, solution.region))

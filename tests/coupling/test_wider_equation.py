@@ -91,6 +91,7 @@ ORDER = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*alone fixes the level")
 @pytest.mark.parametrize("name", ORDER)
 def test_order(name):
     arguments, size = ORDER[name]
@@ -251,7 +252,7 @@ def test_bad_input(arguments, message):
     [
         ({"coefficient": "1 + abs(x)"}, r"coefficient: jumps, has a kink .* near \(0, "),
         ({"reaction": "x > 0.3"}, "reaction: jumps"),
-        ({"reaction": 1e-6, "walls": {"*": "derivative"}}, "reaction: alone fixes the level"),
+        ({"reaction": 1e-12, "walls": {"*": "derivative"}}, "reaction: .* round-off"),
         ({"walls": {"*": {"resistance": 1e9}}}, "resistance: is so large that round-off"),
     ],
 )
@@ -276,3 +277,37 @@ def test_a_cluster_refuses_them_by_name(tmp_path):
     for key, arguments in [("reaction", {"reaction": 1}), ("resistance", cooled)]:
         with pytest.raises(ProblemError, match=f"{key}: a distributed solve cannot"):
             piim.solve_distributed(Problem(SQUARE, **arguments), 16, tmp_path / "u.zarr")
+
+
+AIR = {"air": {"shape": "0.8 - hypot(x, y)", "value": 0, "resistance": 1e5}}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "name"),
+    [
+        ({"reaction": 1e-6, "walls": {"*": "derivative"}}, "reaction"),
+        ({"walls": {"*": {"resistance": 1e5}}}, r"walls.\*.resistance"),
+        ({"bodies": AIR}, "bodies.air.resistance"),
+    ],
+)
+def test_a_weak_hold_on_the_level_is_doubted_where_the_sources_cancel(arguments, name):
+    with pytest.warns(AccuracyWarning, match=f"{name}: alone fixes the level"):
+        solve(Problem(SQUARE, source="sin(3x + y)", **arguments), 24)
+    solve(Problem(SQUARE, source=1, **arguments), 24)
+
+
+def test_tol_holds_behind_a_large_resistance():
+    walls = {"*": {"resistance": 1e4}}
+    problem = Problem.from_solution(SQUARE, None, "exp(x) sin(3y) + cos(2x y)", walls=walls)
+    solution = solve(problem, tol=1e-5)
+    assert solution.errors().max <= 1e-5 * abs(solution.u).max()
+    assert len(solution.u) <= 257
+
+
+def test_a_chip_in_copper_in_still_air():
+    """The block is nearly of one temperature, at which its walls shed the chip's power."""
+    chip = {"shape": "hypot(x - 0.004, y - 0.005) - 0.002", "source": 1e6, "coefficient": 150}
+    air = {"*": {"value": 20, "resistance": 0.2}}
+    solution = solve(Problem([(0, 0.01)] * 2, coefficient=400, bodies={"c": chip}, walls=air), 64)
+    assert solution(0, 0) == pytest.approx(20 + 20 * np.pi, rel=2e-5)
+    assert solution.flux("left") == solution.flux("x-") == pytest.approx(-np.pi, rel=1e-4)
