@@ -31,6 +31,7 @@ def _in_region(field: Field, patches: Patches, k: int, is_beta: bool) -> list[st
         raise ProblemError(
             f"{field.name}: is {least:g} at {place(points[:, values.argmin()])}, but "
             + ("must be positive" if is_beta else "cannot be negative")
+            + ("" if field.elementary else ". Samples overshoot at any step: make that a surface")
         )
     may_jump = is_beta and not field.analytic  # and even where it is small
     scaled = np.log(values) if may_jump else values / (values.max() or 1)

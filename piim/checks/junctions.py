@@ -3,7 +3,7 @@
 import numpy as np
 
 from piim.base.arrays import Array, largest
-from piim.base.errors import place
+from piim.base.errors import ProblemError, place
 from piim.core import walls
 from piim.core.data import Data
 from piim.core.patches import Patches
@@ -34,9 +34,14 @@ def _compare(
     """The doubt, if any, about the points (d, n) of one wall at which two regions meet."""
     grid, body = patches.grid, data.bodies[inner - 1]
     owner = data.bodies[outer - 1] if data.solid[outer] else body  # whose condition holds
-    if owner.solid not in (None, "value") or not owner.resistance.zero:
-        return None
     if data.solid[inner] and data.solid[outer]:
+        return None
+    if owner.solid == "charge":
+        raise ProblemError(
+            f"{owner.datum.name}: the conductor meets the value wall {AXES[axis]}{'-+'[end]} at "
+            f"{place(points[:, 0])}, so it cannot float. Give it a value, or keep the two apart"
+        )
+    if owner.solid == "derivative" or not owner.resistance.zero:
         return None
 
     # Each side's value is its limit along the wall, if Γ crosses that.

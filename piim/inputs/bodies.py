@@ -30,7 +30,8 @@ def tables(arguments: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 def _checked(name: Any, item: Any) -> dict[str, Any]:
     if not isinstance(name, str) or not name.strip() or name in ("plus", *WALLS):
         raise ProblemError(
-            f"bodies: {shown(name)} cannot name a body; that needs text other than 'plus' or a wall"
+            f"bodies: {shown(name)} cannot name a body; that needs text other than a wall's name "
+            "and 'plus', which is the background"
         )
     key = f"bodies.{name}"
     entries = table(key, item)

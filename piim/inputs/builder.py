@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from piim.base.errors import ProblemError
+from piim.base.errors import ProblemError, warn
 from piim.core.data import Body, Data, Region
 from piim.fields.expression import Expr, apply, differentiate, substitute, symbols, walk, wrap
 from piim.fields.field import Context, Field
@@ -135,6 +135,8 @@ class Builder:
             items = {region: (f"{name}.{side}", item[side]) for region, side in sides.items()}
         for body, entries in self.tables.items():
             if name in entries:
+                if isinstance(item, Mapping) and body in item:
+                    raise ProblemError(f"{name}.{body}: is given in bodies.{body} too; keep one")
                 items[body] = self.key(body, name), entries[name]
         graphs = {k: self.scope.expression(k, each) for k, each in dict(items.values()).items()}
         return [(key, graphs[key]) for key, _ in items.values()]
@@ -160,6 +162,9 @@ class Builder:
     ) -> tuple[list[Region], list[Conditions]]:
         """The regions, and the conditions on each body's surface."""
         boundary = self.fields(self.by_region("boundary", self.given["boundary"]))
+        bare = all(w.data is None and w.kind != "value" for ends in self.walls for w in ends)
+        if bare and self.given["exact"] is None and not all(field.zero for field in boundary):
+            warn([f"{boundary[0].name}: is not used, because no wall holds a value"])
 
         def on(wall: box.Wall) -> list[Field] | list[None]:
             if wall.data is None and wall.kind != "derivative":

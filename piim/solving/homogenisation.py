@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from piim.base.arrays import Array
 from piim.base.errors import Unresolved
 from piim.calculus.parts import Parts
+from piim.core.data import Data
 from piim.core.patches import Patches
 from piim.fields.expression import AXES
 from piim.solving.fluxes import Fluxes
@@ -27,6 +30,8 @@ def mean_fluxes(solver: Solver) -> Array:
         conductors = np.unique(body[rows.conditions.conducting]).tolist()
         by_body = _unwrapped(patches, body)[0]
         by_face, gaps = _unwrapped(patches, system.parts.face)
+    if conductors:
+        _require_whole(data, patches, conductors)
     clear = data.plain & (gaps > (4 if grid.square else 6))
     spans = [_spanning(system.parts, axis) for axis in range(grid.dimension)]
 
@@ -48,6 +53,19 @@ def mean_fluxes(solver: Solver) -> Array:
             flux = Fluxes(data, jumps, u, system).wall(i, 0, field[i])
             matrix[i, j] = -flux * sides[i] / sides.prod()
     return matrix
+
+
+def _require_whole(data: Data, patches: Patches, conductors: list[int]) -> None:
+    """A conductor's pieces share one potential, so K would depend on where the cell is cut."""
+    as_materials = replace(data, bodies=tuple(replace(body, solid=None) for body in data.bodies))
+    pieces = np.bincount(Parts.find(as_materials, patches).region)
+    for k in conductors:
+        if pieces[k] > 1:
+            raise Unresolved(
+                f"bodies.{data.regions[k].name}: has {pieces[k]} pieces on {patches.grid} cells, "
+                "which one charge would wire together. Make each a body, or give a large "
+                "coefficient instead"
+            )
 
 
 def _spanning(parts: Parts, axis: int) -> Array:

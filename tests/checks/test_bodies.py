@@ -116,3 +116,17 @@ def test_corners_do_not_upset_the_balance(turn):
         piim.solve(piim.Problem(SQUARE, square, source=-0.8, **cell), 32)
     with pytest.raises(piim.ProblemError, match="imbalance is 0.[78]"):
         piim.solve(piim.Problem(SQUARE, square, source=-0.6, **cell), 32)
+
+
+def test_a_conductor_on_a_value_wall_cannot_float():
+    bodies = {"a": {"shape": "hypot(x - 1, y) - 0.4", "charge": 1}}
+    with pytest.raises(piim.ProblemError, match=r"a.charge: .* meets the value wall x\+"):
+        solved(bodies)
+    assert solved(bodies, walls={"x+": "derivative"}).flux("a") == pytest.approx(1)
+
+
+def test_data_that_would_be_ignored():
+    with pytest.raises(piim.ProblemError, match="coefficient.a: is given in bodies.a too"):
+        solved({"a": {"shape": DISC, "coefficient": 2}}, coefficient={"a": 3, "plus": 1})
+    with pytest.warns(piim.AccuracyWarning, match="boundary: is not used"):
+        solved({"a": DISC}, boundary="x", walls={"x": "derivative", "y": "periodic"})

@@ -99,6 +99,7 @@ def test_kellers_duality(shape):
         (piim.effective_coefficient, disc(value=1), r"bodies\.a: has a value.*charge = 0"),
         (piim.effective_coefficient, piim.Problem(SQUARE, "x"), "needs a periodic cell"),
         (piim.effective_coefficient, cell("abs(y - 0.5) - 0.2", charge=0), "reaches across"),
+        (piim.effective_coefficient, cell("2.5 - 2sin(4pi x) - sin(2pi y)", charge=0), "2 pieces"),
     ],
 )
 def test_refusals(function, problem, message):
