@@ -51,7 +51,8 @@ class Volume:
         self.drift = {axis: each / beta for axis, each in enumerate(slopes) if each.any()}
         solid = data.solid[patches.region].ravel()
         self.shift = float(np.median(self.rate[~solid])) * (not grid.open)
-        self.doubts, least = [], (grid.h * max(grid.cells)) ** -2
+        self.doubts: list[str] = []
+        least = (grid.h * max(grid.cells)) ** -2
         if grid.floating and self.rate.any():  # it takes the place of a wall
             self.shift = max(self.shift, least)
         held = not grid.floating or any(body.solid == "value" for body in data.bodies)
