@@ -45,6 +45,14 @@ def require_sound(data: Data, patches: Patches) -> None:
             f"bodies.{data.regions[k].name}: lies within the solid {around!r}, where nothing is "
             "solved. The shape of a vessel's wall is negative outside the vessel"
         )
+    for k in np.unique(patches.inner[data.solid[patches.outer]]).tolist():
+        body = data.bodies[k - 1]
+        for field in body.jump, body.flux, body.resistance:
+            if not (field.zero or body.solid):
+                raise ProblemError(
+                    f"{field.name}: is on a surface within a solid body, whose own condition holds "
+                    "there. Give the data to that body"
+                )
 
 
 def require_apart(data: Data, patches: Patches) -> None:

@@ -29,10 +29,16 @@ def survey(surface: LevelSet, grid: Grid, block: Block) -> list[tuple[Array, Arr
     return each("dips", partial(_survey, surface, grid), tiles(block))
 
 
-def doubts(surface: LevelSet, grid: Grid, found: Sequence[tuple[Array, Array]] = ()) -> list[str]:
-    """What there is to say of hidden parts, from the `survey` of the grid, if that is at hand."""
+def doubts(
+    surface: LevelSet, grid: Grid, found: Sequence[tuple[Array, Array]] = (), solid: bool = False
+) -> list[str]:
+    """What there is to say of hidden parts, from the `survey` of the grid, if that is at hand.
+
+    A `solid` body may fill the box, for later bodies to be cut out of it.
+    """
     dips, extremes = map(np.hstack, zip(*found or survey(surface, grid, grid.whole), strict=True))
-    return _between_nodes(surface, grid, dips) or _one_sign(surface.name, grid, extremes)
+    between = _between_nodes(surface, grid, dips)
+    return between if between or solid else _one_sign(surface.name, grid, extremes)
 
 
 def _between_nodes(surface: LevelSet, grid: Grid, dips: Array) -> list[str]:

@@ -97,7 +97,8 @@ class Known:
         for j in np.unique(patches.inner[own]).tolist():
             points, weights, normals = surface_rule(self.data, patches.grid, j)
             patch = patches.nearest(points)
-            beside = (own * (patches.inner + patches.outer - k))[patch]
+            within = self.data.solid[patches.outer]
+            beside = (own * np.where(within, patches.inner, patches.outer))[patch]
             current = self._current(points, beside, normals if j == k else -normals)
             total -= (weights * own[patch]) @ current
         return total

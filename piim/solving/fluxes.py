@@ -57,7 +57,8 @@ class Fluxes:
         inner, outer = parts.region[parts.faces]
         count = len(data.regions)
         from_within = np.bincount(outer, minus * data.solid[outer], count)
-        self.bodies = from_within - np.bincount(inner, plus, count)
+        outward = np.where(data.solid[outer], minus, plus)  # a cavity has no outer side
+        self.bodies = from_within - np.bincount(inner, outward, count)
         self._surplus = conservation.surplus(through)
 
     def __call__(self, name: str, singular: Known) -> float:

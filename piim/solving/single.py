@@ -50,7 +50,9 @@ class Solver:
 
     def __init__(self, given: Data, grid: Grid) -> None:
         data = on_grid(given, grid)
-        doubts = [doubt for body in data.bodies for doubt in hidden.doubts(level_set(body), grid)]
+        doubts = []
+        for body in data.bodies:
+            doubts += hidden.doubts(level_set(body), grid, solid=bool(body.solid))
         smooth, of_masks = rounding.coarsen_masks(data, grid)
         self._discretise(smooth, grid)
         doubts += coefficients.doubts(smooth, self.patches)

@@ -72,3 +72,18 @@ def test_charges_count_in_the_balance(extra):
         solution = piim.solve(problem, 64)
         assert solution.errors().max < 1e-6
         assert solution(0, 0) - solution(0.5, 0) == pytest.approx(0.8 * np.log(5 / 3))
+
+
+@pytest.mark.parametrize("pipe", [{"value": 0}, {"value": 0, "resistance": 1}], ids=str)
+def test_a_vessel_cut_out_of_a_solid_that_fills_the_box(pipe):
+    bore = {"shape": piim.Curve("0.8cos(s)", "0.8sin(s)"), "source": 1}
+    bodies = {"pipe": {"shape": -1, **pipe}, "bore": bore}
+    solution = piim.solve(piim.Problem(SQUARE, bodies=bodies, point_sources=[(0, 0, 2)]), 48)
+    power = 0.64 * np.pi + 2
+    assert solution.flux("bore") == pytest.approx(power, rel=1e-9)
+    assert solution.flux("pipe") == pytest.approx(-power, rel=1e-9)
+    on_wall = pipe.get("resistance", 0) * power / (1.6 * np.pi)
+    assert solution(0.4, 0) == pytest.approx(on_wall + 0.12 + np.log(2) / np.pi, rel=1e-7)
+    for key in "jump", "surface_source", "resistance":
+        with pytest.raises(piim.ProblemError, match=f"bore.{key}: .* within a solid"):
+            piim.solve(piim.Problem(SQUARE, bodies=bodies | {"bore": bore | {key: 1}}), 48)
