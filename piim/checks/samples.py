@@ -31,7 +31,8 @@ def doubts(given: Data, data: Data, patches: Patches) -> list[str]:
     for k, body in enumerate(data.bodies, 1):
         level, fields = level_set(body).level, (body.jump, body.flux, body.datum)
         if any(map(samples_in, (level, *fields))) and (own := patches.inner == k).any():
-            found += _misplaced(level, base := patches.base[:, own])
+            base = patches.base[:, own]
+            found += _misplaced(level, base)
             found += [doubt for f in fields for doubt in _undersampled(f, grid, points=base)]
     return found[:1]
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from piim.base.arrays import Array
-from piim.geometry.spline import TURN, knots_from
+from piim.geometry.spline import TURN, chord_lengths, knots_from
 
 DEGREE = 5  # the most that FITPACK offers
 FEWEST, MOST = 6, 2000  # pieces
@@ -27,11 +27,13 @@ def denoised(loop: Array, noise: float) -> Array:
     # Noise lengthens the chords, so first average until it is a small part of each.
     width, blurred, points = 0.3, loop[:-1], loop[:-1]
     while width < len(loop) / 20 and np.median(_chords(blurred)) < 5 * noise / (1 + width) ** 1.5:
-        blurred = gaussian_filter1d(points, width := 1.5 * width, axis=0, mode="wrap")
+        width *= 1.5
+        blurred = gaussian_filter1d(points, width, axis=0, mode="wrap")
     s, fine = knots_from(_chords(blurred))[:-1], np.linspace(0, TURN, 8 * len(loop))
     for _ in range(4):  # each point's parameter becomes the arc length to its foot on the last fit
         s, order = np.unique((s - s[0]) % TURN % TURN, return_index=True)
-        score, spline = _fit(s, points := points[order], noise)
+        points = points[order]
+        score, spline = _fit(s, points, noise)
         if not spline:
             break
         arcs = _chords(np.transpose(splev(fine[:-1], spline)))
@@ -45,7 +47,7 @@ def denoised(loop: Array, noise: float) -> Array:
 
 
 def _chords(points: Array) -> Array:
-    return np.hypot(*(np.roll(points, -1, axis=0) - points).T)
+    return chord_lengths(np.vstack([points, points[:1]]))
 
 
 def _fit(s: Array, points: Array, noise: float) -> tuple[float, Any]:

@@ -93,11 +93,24 @@ def _wrapped(surface: LevelSet, box: Array, periods: Array) -> Wrapped | None:
         ends = np.array([trials, trials])  # astride the two walls
         ends[:, axis] = box[:, axis, None] + 2e-3 * steps[axis] * (spread[axis] - 0.5)
         steps[axis] *= (surface.plus(*ends[0]) != surface.plus(*ends[1])).any()  # or periodic as is
+    if not steps.any():
+        return None
+    inside = trials[:, ~surface.plus(*trials)]
+    moves = _moves(surface, steps, low, high, inside)
+    reach = np.where(steps, [[-np.inf], [np.inf]], span)
+    return Wrapped(level, surface.slope, surface, moves, reach).bind()
 
-    # Take the copy with the nearest centre. Where bounds overlap, take the one with the least ψ.
+
+def _moves(
+    surface: LevelSet, steps: Array, low: Array, high: Array, inside: Array
+) -> tuple[Field, ...]:
+    """The coordinates of a point, moved by whole `steps` to the body between `low` and `high`.
+
+    They lead to the copy with the nearest centre or, where bounds overlap, with the least ψ. The
+    points `inside` the body, (d, n), show if the copies themselves overlap, which is refused.
+    """
     lines = zip(COORDINATES, steps, (low + high) / 2, strict=False)
     best = nearest = [x - p * np.floor((x - c) / p + 0.5) if p else x for x, p, c in lines]
-    inside = trials[:, ~surface.plus(*trials)]
     least: Any = np.inf
     counts = [int(size // p) if p else 0 for size, p in zip(high - low, steps, strict=True)]
     for shift in steps * list(product(*(range(-n, n + 1) for n in counts))):
@@ -107,9 +120,7 @@ def _wrapped(surface: LevelSet, box: Array, periods: Array) -> Wrapped | None:
                 f"{place(inside[:, both.argmax()])}. Make it smaller, or write ψ in periodic form"
             )
         other = [x + step for x, step in zip(nearest, shift, strict=True)]
-        psi = substitute(level.expression, dict(zip(AXES, other, strict=False)))
+        psi = substitute(surface.level.expression, dict(zip(AXES, other, strict=False)))
         lower, least = psi < least, np.minimum(psi, least)
         best = [b if a is b else np.where(lower, a, b) for a, b in zip(other, best, strict=True)]
-    moves = tuple(Field(surface.name, x, level.context) for x in best)
-    reach = np.where(steps, [[-np.inf], [np.inf]], span)
-    return Wrapped(level, surface.slope, surface, moves, reach).bind() if steps.any() else None
+    return tuple(Field(surface.name, x, surface.level.context) for x in best)

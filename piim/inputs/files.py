@@ -106,9 +106,8 @@ def _toml(text: str) -> dict[str, Any]:
             hint = "write / in a path, and no backslash in a formula"
         elif not re.search(r"""=[^"'#]*[A-Za-z*^/“”‘’]""", line):
             hint = ""
-        raise ProblemError(
-            f"is not valid TOML: {error}: {line[:80]!r}" + f"; {hint}" * bool(hint)
-        ) from None
+        message = f"is not valid TOML: {error}: {line[:80]!r}"
+        raise ProblemError(f"{message}; {hint}" if hint else message) from None
 
 
 def _resolved(name: str, entry: Any, folder: Path, box: Box) -> Any:

@@ -37,13 +37,13 @@ def on_grid(data: Data, grid: Grid) -> Data:
             for samples in samples_in(region.source):
                 served[samples].append(k)
     for samples, some in served.items():
-        fields = _suited(samples, [regions[k].source for k in some], grid)
+        fields = _resampled(samples, [regions[k].source for k in some], grid)
         for k, field in zip(some, fields, strict=True):
             regions[k] = replace(regions[k], source=field)
     return replace(data, background=regions[0], bodies=tuple(regions[1:]))  # type: ignore[arg-type]
 
 
-def _suited(samples: Sampled, fields: list[Field], grid: Grid) -> list[Field]:
+def _resampled(samples: Sampled, fields: list[Field], grid: Grid) -> list[Field]:
     """What takes the place of the fields that read one array, each in its own region."""
     values, wraps, band_limited = samples._nodes(fields[0].context)
     nodes, size = replace(grid, cells=tuple(n - 1 for n in values.shape)), abs(values).max()
@@ -55,6 +55,7 @@ def _suited(samples: Sampled, fields: list[Field], grid: Grid) -> list[Field]:
         return fine
 
     def fitted(field: Field, own: Array, sixth: Array) -> Field | None:
+        """The fit of a field's `own` values, if they have detail that the grid would miss."""
         if not (sixth * ratios**6 > DETAIL * largest(own))[ratios > 1].any():
             return None
         if own is values:
@@ -66,18 +67,21 @@ def _suited(samples: Sampled, fields: list[Field], grid: Grid) -> list[Field]:
         return _field(field, coarse)
 
     # A step makes the eighth differences larger than the sixth, unless it is too small to count.
-    whole, (sixth, eighth) = _field(fields[0].bind(region=None), values), _roughness(values)
+    sixth, eighth = _roughness(values)
     smooth = (eighth <= np.maximum(sixth / 4, 1e-12 * size)) | band_limited
     if not (size < np.inf and smooth.all() and min(nodes.shape) >= WIDTH):
         owns = [np.where(surely_within(field, nodes.mesh()), values, np.nan) for field in fields]
         within = [_roughness(own)[0] for own in owns]
         if not (size < np.inf and 25 * np.max(within) >= sixth.max() > 0):  # the steps are at Γ
             return [fitted(*each) or each[0] for each in zip(fields, owns, within, strict=True)]
-    plain = fitted(whole, values, sixth) or whole
-    if plain is whole and ((sixth < size) | band_limited).all() and min(grid.shape) >= WIDTH:
-        plain = _field(whole, _thinned(whole, nodes, grid)) if (ratios > 1).any() else whole
-        plain.analytic = True  # it continues past Γ and the walls, as a formula does
-    return [plain] * len(fields)
+    whole = _field(fields[0].bind(region=None), values)
+    if coarse := fitted(whole, values, sixth):
+        return [coarse] * len(fields)
+    if ((sixth < size) | band_limited).all() and min(grid.shape) >= WIDTH:
+        if (ratios > 1).any():
+            whole = _field(whole, _thinned(whole, nodes, grid))
+        whole.analytic = True  # it continues past Γ and the walls, as a formula does
+    return [whole] * len(fields)
 
 
 def _roughness(values: Array) -> Array:
@@ -88,6 +92,7 @@ def _roughness(values: Array) -> Array:
 
 
 def _field(like: Field, values: Array) -> Field:
+    """The field of these samples, with the name and the region of another."""
     field = Field(like.name, Sampled(values)._expression(like.name, values.ndim), like.context)
     return one_sided(field, like.context.region) if like.context.region else field
 

@@ -89,9 +89,8 @@ def _rows(text: str) -> list[Row]:
             if separator == " " and (rows or not _TITLE.fullmatch(line.strip())):
                 cells = line.replace('"', "").split()
             else:
-                reader = csv.reader(
-                    [line], delimiter=separator.strip(" ") or ",", skipinitialspace=True
-                )
+                delimiter = "," if separator == " " else separator
+                reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
                 cells = [cell.strip() for cell in next(reader)]
         except csv.Error as error:
             raise ProblemError(f"line {number}: {error}") from None

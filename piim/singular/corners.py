@@ -44,6 +44,7 @@ def terms(data: Data, grid: Grid) -> Iterator[Term]:
     regions = [data.regions[k] for k in near[0]]
     on_side = [own.walls[end] for own, end in zip(regions, ENDS[0], strict=True)]
     on_floor = [own.walls[2 + end] for own, end in zip(regions, ENDS[1], strict=True)]
+    # The Taylor polynomials of the walls' data g and of f, about all four corners at once.
     along = np.concatenate(frames[::-1], axis=1)[None]
     g, g_size, g_reach = _series(on_side + on_floor, np.tile(corners, 2), along, grid, DEGREES[-1])
     sources = [own.source for own in regions]
@@ -60,7 +61,8 @@ def terms(data: Data, grid: Grid) -> Iterator[Term]:
         scale = np.array([(-unit) ** side, (-unit) ** floor, unit**2 / data.beta[k]])
         size = max(abs(scale) * (g_size[i], g_size[4 + i], f_size[i]))
         mismatch = _mismatch(side, floor, *map(np.multiply, scale, (g[i], g[4 + i], f[i])))
-        a = (-1j, 1)[floor]
+        a = 1 if floor else -1j
+        # In each degree, the coefficient of what Re(a zᵏ log z) leaves on the side.
         trace = np.pi / 2 * np.rint((a * 1j ** (DEGREES + 1 - side)).real) * DEGREES**side
         wanted = (trace != 0) & (abs(mismatch) * cell**DEGREES > NEGLIGIBLE * size)
         wanted &= abs(mismatch) < np.where(DEGREES, LARGEST * size, np.inf)

@@ -64,7 +64,6 @@ def _symbol(grid: Grid) -> Array:
     b.flat[0] += 1
     spectra = np.ix_(*(-4 * np.sin(np.pi / (2 * n) * (np.arange(n) + 0.5)) ** 2 for n in cells))
     green = outside[(slice(2, -1),) * d]
-    green[(slice(-1),) * d] = fft.idctn(
-        fft.dctn(b, 3) / operators.symbol(grid.operator, spectra), 3
-    )
+    eigenvalues = operators.symbol(grid.operator, spectra)
+    green[(slice(-1),) * d] = fft.idctn(fft.dctn(b, 3) / eigenvalues, 3)
     return fft.dctn(green, 1)

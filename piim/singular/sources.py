@@ -85,9 +85,8 @@ def nodes(data: Data, grid: Grid) -> tuple[Array, ...]:
     """The indices of the nodes that a source lies on."""
     points = np.reshape(data.point_sources, (-1, grid.dimension + 1))[:, :-1].T
     index = np.rint(grid.position(points)).astype(int)
-    return tuple(
-        index[:, np.linalg.norm(grid.points(index) - points, axis=0) <= ON * grid.round_off]
-    )
+    distance = np.linalg.norm(grid.points(index) - points, axis=0)
+    return tuple(index[:, distance <= ON * grid.round_off])
 
 
 def _regions(data: Data, points: Array) -> Array:

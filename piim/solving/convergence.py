@@ -54,10 +54,8 @@ class Convergence(Tabular):
         orders = ["", *(f"{order:.1f}" if np.isfinite(order) else "" for order in self.orders)]
         columns = zip(self.ns, self.relative_l2, self.max, orders, strict=True)
         head = ["n", f"relative l2 {self._measure}", f"max {self._measure}", "order"]
-        return [
-            head,
-            *([str(n), f"{l2:.2e}", f"{top:.2e}", order] for n, l2, top, order in columns),
-        ]
+        rows = [[str(n), f"{l2:.2e}", f"{top:.2e}", order] for n, l2, top, order in columns]
+        return [head, *rows]
 
 
 def convergence(problem: Problem, ns: Iterable[int | Sequence[int]]) -> Convergence:

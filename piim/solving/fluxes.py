@@ -1,7 +1,5 @@
 """What each body and each wall feeds into its surroundings: ∫ −β ∂u/∂m, with m pointing away."""
 
-from functools import reduce
-
 import numpy as np
 
 from piim.base.arrays import Array
@@ -61,23 +59,23 @@ class Fluxes:
         self.bodies = from_within - np.bincount(inner, outward, count)
         self._surplus = conservation.surplus(through)
 
-    def __call__(self, name: str, singular: Known) -> float:
-        """For u plus a part that is known in closed form."""
+    def __call__(self, name: str, known: Known) -> float:
+        """The flux of a body or a wall, for u plus a part that is `known` in closed form."""
         patches = self.jumps.patches
         names = [body.name for body in self.data.bodies]
         if isinstance(name, str) and name in names:
             k = 1 + names.index(name)
-            return float(self.bodies[k] + singular.flux(patches, k))
+            return float(self.bodies[k] + known.flux(patches, k))
         for axis, end in np.ndindex(self.u.ndim, 2):
             if isinstance(name, str) and name in (WALLS[2 * axis + end], ALIASES[axis][end]):
-                return self.wall(axis, end) + singular.wall_flux(patches.grid, axis, end)
+                return self.wall(axis, end) + known.wall_flux(patches.grid, axis, end)
         hint = suggestion(str(name), [*names, *WALLS[: 2 * self.u.ndim]])
         raise ProblemError(f"flux: {name!r} is neither a body nor a wall; {hint}")
 
     def wall(self, axis: int, end: int, field: float = 0.0) -> float:
-        """With a `field`, u gains that slope along the axis."""
+        """What one wall feeds into the box. With a `field`, u gains that slope along the axis."""
         data, parts, patches = self.data, self.parts, self.jumps.patches
-        grid, kind, inward = patches.grid, data.kinds[axis][end], 1 - 2 * end
+        grid, kind = patches.grid, data.kinds[axis][end]
         # A part that touches no other value wall sheds its whole surplus through this one.
         touched = np.zeros((2 * grid.dimension, len(parts.region)), bool)
         for a, e, _ in walls.of_kind(data, "value"):
@@ -88,18 +86,8 @@ class Fluxes:
         total = -self._surplus[sole].sum()
         if kind == "value" and (sole == touched[2 * axis + end]).all():
             return float(total)
-
-        u, region = (np.moveaxis(a, axis, 0)[::inward][:2] for a in (self.u, patches.region))
-        k, others = int(region.flat[0]), [a for a in range(grid.dimension) if a != axis]
-        clear = kind != "derivative" and (region == k).all() and data.regions[k].source.zero
-        clear &= data.regions[k].plain
-        if clear and all(
-            grid.periodic[a] or mirrors(data, a, e)[k] for a in others for e in (0, 1)
-        ):
-            # The stencil conserves the flux across its first layer of links.
-            slope = (u[1] - u[0]) / grid.spacing[axis] + inward * field
-            mean = reduce(lambda v, a: np.trapezoid(v, grid.axes[a], axis=0), others, slope)
-            return float(-data.beta[k] * mean * ~data.solid[k])
+        if (flux := self._from_nodes(axis, end, field)) is not None:
+            return flux
 
         points, weights, region = wall_rule(data, grid, axis, end)
         own = ~data.solid[region] & ~sole[parts.at(patches, points, region)]
@@ -109,5 +97,21 @@ class Fluxes:
             outward = sided(fields, points, region)
         else:
             gradient = interpolate(self.jumps, self.u, points, region, True)
-            outward = -inward * (gradient[axis] + field)
+            outward = (2 * end - 1) * (gradient[axis] + field)
         return float(total + weights[own] @ (beta_at(data, points, region) * outward))
+
+    def _from_nodes(self, axis: int, end: int, field: float) -> float | None:
+        """The same from the first layer of links, where the stencil conserves it; else None."""
+        data, patches, inward = self.data, self.jumps.patches, 1 - 2 * end
+        u, region = (np.moveaxis(a, axis, 0)[::inward][:2] for a in (self.u, patches.region))
+        grid, k = patches.grid, int(region.flat[0])
+        others = [a for a in range(grid.dimension) if a != axis]
+        harmonic = (region == k).all() and data.regions[k].plain and data.regions[k].source.zero
+        if data.kinds[axis][end] == "derivative" or not harmonic:
+            return None
+        if not all(grid.periodic[a] or mirrors(data, a, e)[k] for a in others for e in (0, 1)):
+            return None
+        slope = (u[1] - u[0]) / grid.spacing[axis] + inward * field
+        for a in others:
+            slope = np.trapezoid(slope, grid.axes[a], axis=0)
+        return float(-data.beta[k] * slope * ~data.solid[k])

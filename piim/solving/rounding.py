@@ -40,7 +40,7 @@ def coarsen_masks(data: Data, grid: Grid) -> tuple[Data, list[str]]:
 
 
 def round_corners(data: Data, patches: Patches, band: Band) -> tuple[Data, list[str]]:
-    """The data to solve with, and the doubts about the shapes."""
+    """The data with each body rounded whose corners make u singular, and the doubts about Γ."""
     surfaces, owner = list(map(level_set, data.bodies)), patches.inner - 1
     # A formula with no branch has only bends, and a mask has been smoothed.
     possible = np.array([not (s.level.analytic or isinstance(s, Smoothed)) for s in surfaces], bool)
@@ -55,15 +55,15 @@ def round_corners(data: Data, patches: Patches, band: Band) -> tuple[Data, list[
     singular = cornered if data.coupled and not isinstance(data.background.source, Derived) else []
     settled = np.isin(owner[pairs[0]], cornered) & (corner | bool(singular))
     links = np.hstack([band.links[:, ~own], pairs[:, ~settled]])
-    doubts = shapes.doubts(data, patches, links) + [
-        Lasting(
-            f"{surfaces[owner[patch]].name}: Γ has a corner near {place(patches.base[:, patch])}, "
-            "or a bend that this grid takes for one. "
-            + ("It is rounded, and" if singular else "If u is singular there, that")
-            + " limits the order to between 1 and 2"
+    doubts = shapes.doubts(data, patches, links)
+    if met.size:
+        name, point = surfaces[owner[met[0]]].name, place(patches.base[:, met[0]])
+        effect = "It is rounded, and" if singular else "If u is singular there, that"
+        message = (
+            f"{name}: Γ has a corner near {point}, or a bend that this grid takes for one. "
+            f"{effect} limits the order to between 1 and 2"
         )
-        for patch in met[:1]
-    ]
+        doubts.append(Lasting(message))
     data, thin = _with_rounded(data, patches.grid, singular, RESTORED, reach=16)
     return data, doubts + thin
 

@@ -59,6 +59,8 @@ class Solver:
         doubts += periodicity.doubts(smooth, grid) + samples.doubts(given, smooth, self.patches)
         if data.point_sources:
             doubts += sources.doubts(data, self.patches)
+
+        # Corners show only on the patches, so a body that has any is discretised twice.
         rounded, of_shapes = rounding.round_corners(smooth, self.patches, self.band)
         self._rough = bool(of_shapes)
         if self.parts and self.parts.floating.max() >= 0 and data.coupled:
@@ -67,6 +69,7 @@ class Solver:
             self._discretise(rounded, grid)
         self.true = None if rounded is data else data
         self.doubts = doubts + of_masks + of_shapes + resolution.cells(grid)
+
         self._invert = free_space.solve if grid.open else poisson.solve
         self.system: BoundarySystem | None = None
         if self.parts and self.data.coupled and (len(self.patches) or not self.data.plain):
@@ -76,6 +79,7 @@ class Solver:
                 self.system.fast_solve = partial(self._invert, grid)
 
     def _discretise(self, data: Data, grid: Grid) -> None:
+        """Find the patches, the band and the parts, and take the known terms out of the data."""
         self.patches = patches = Patches.find(data, grid)
         require_memory(data, grid, len(patches))
         bodies.require_sound(data, patches)
