@@ -12,5 +12,6 @@ Start at `system`, which is the whole boundary system. Then read:
     volume          the unknown source of a varying β or a reaction, which uses `differences`
     cooling         the unknown values on walls with a resistance
     preconditioner  for the rows of a resistance
+    screening       the preconditioner for many electrodes
     iteration       GMRES, for several right-hand sides
 """

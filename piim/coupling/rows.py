@@ -31,6 +31,7 @@ from piim.coupling.conditions import Conditions
 from piim.coupling.evaluation import Evaluation
 from piim.coupling.faces import Faces
 from piim.coupling.preconditioner import Preconditioner
+from piim.coupling.screening import Screening
 from piim.coupling.totals import Totals
 from piim.coupling.traces import Traces
 
@@ -50,6 +51,8 @@ class SurfaceRows:
             patches, band.local, band.patch, band.entries, len(band.centres[0])
         )
         self._preconditioner = Preconditioner(c)
+        valued = np.array([False, *(body.solid == "value" for body in data.bodies)])[c.body]
+        self._screening = Screening(c, parts.face, valued & c.conducting)
         # The floating group beside each patch of a solid, from 1 up. The fast solve levels one.
         beside = parts.faces[1 * (c.sign > 0), parts.face]
         self._group = (1 + parts.floating[beside]) * (c.sign != 0)
@@ -106,7 +109,7 @@ class SurfaceRows:
         across = (rows * patches.normal).sum(axis=0)
         ripple = ~c.insulating * c.fits.ripple(jump) * (RIPPLE / patches.grid.h)
         normal = self._preconditioner(across + ripple + amiss - c.sign * in_solid)
-        rows += patches.normal * (normal - across)
+        rows += patches.normal * (self._screening(normal) - across)
         scale = patches.grid.h ** (len(vector) - 1) * np.sqrt(len(patches))
         return np.hstack([rows.ravel(), faces, conductors, np.divide(excess, scale)]), polynomials
 

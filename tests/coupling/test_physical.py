@@ -70,6 +70,18 @@ def test_a_hundred_discs():
     assert solution.iterations <= 30
 
 
+def test_many_electrodes_take_few_steps():
+    """Each rod holds the value that u = x has at its centre, as a floating one would."""
+    radius, centres = np.sqrt(0.1 / np.pi) / 12, (np.mgrid[:12, :12].reshape(2, -1).T + 0.5) / 12
+    shapes = {f"hypot(x - {a}, y - {b}) - {radius}": a for a, b in centres}
+    rods = {f"rod {k}": {"shape": each, "value": shapes[each]} for k, each in enumerate(shapes)}
+    solution = piim.solve(plates(bodies=rods), 288)
+    rayleigh = 1 + 0.2 / (0.9 - 0.305827e-4)  # his formula for conductors that fill 0.1
+    assert solution.flux("x+") == pytest.approx(rayleigh, rel=2e-5)
+    assert max(abs(solution.flux(name)) for name in rods) < 1e-5
+    assert solution.iterations <= 30
+
+
 def test_a_thousand_bodies():
     """The plates mirror a square lattice, which has its effective coefficient at any size."""
     radius = np.sqrt(0.5 / np.pi) / 32
