@@ -7,7 +7,7 @@ import numpy as np
 from piim.base.arrays import Array
 from piim.calculus.interpolation import at_points, in_boxes
 from piim.calculus.parts import Parts
-from piim.calculus.quadrature import region_rules
+from piim.calculus.quadrature import region_rules, surface_rule
 from piim.core import walls
 from piim.core.data import Data
 from piim.core.grid import Grid
@@ -94,3 +94,26 @@ def source_integrals(data: Data, patches: Patches, parts: Parts, *rule: int) -> 
             net += np.bincount(part, terms, len(net))
             size += np.bincount(part, sizes, len(net))
     return net, size
+
+
+def face_integrals(data: Data, patches: Patches, parts: Parts, *rule: int) -> Array:
+    """(2, faces): what the data on each face feed in, and the same of absolute values.
+
+    That is ∫ −flux between two materials, and ∫ β × derivative on a solid body that has one.
+    """
+    inner, outer, solid = patches.inner, patches.outer, data.solid
+    body = np.where(solid[outer], outer, inner)  # whose condition holds
+    beside = inner + outer - body
+    fields = [data.background.source, *(b.datum if b.solid else b.flux for b in data.bodies)]
+    feeds = np.array([False, *(b.solid in (None, "derivative") for b in data.bodies)])
+    feeds &= [not field.zero for field in fields]
+    wanted, sums = feeds[body] & ~solid[beside], np.zeros((2, parts.faces.shape[1]))
+    for k in np.unique(inner[wanted]).tolist():
+        points, weights, _ = surface_rule(data, patches.grid, k, *rule)
+        patch = patches.nearest(points)
+        own = wanted[patch]
+        points, patch = points[:, own], patch[own]
+        terms = weights[own] * sided(fields, points, body[patch])
+        terms *= np.where(solid[body[patch]], beta_at(data, points, beside[patch]), -1)
+        sums += [np.bincount(parts.face[patch], t, sums.shape[1]) for t in (terms, abs(terms))]
+    return sums

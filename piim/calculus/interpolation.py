@@ -93,7 +93,7 @@ def _one_sided(jumps: Jumps, u: Array, index: list[Array], points: Array, side: 
     ends = path[[0 * step, step, np.minimum(step + 1, steps)], walk]
 
     distinct, (start, before, after) = _distinct(ends)
-    places = grid.points(np.array(np.unravel_index(distinct, grid.shape)))
+    places = grid.nodes(distinct)
     nearest = patches.nearest(places)
     height = abs(patches.local(places, nearest)[-1])
     crossed = nearest[np.where(height[before] < height[after], before, after)]

@@ -5,9 +5,9 @@ import numpy as np
 from piim.base.arrays import Array
 from piim.base.errors import ProblemError, place
 from piim.calculus.cut_boxes import BOX
-from piim.calculus.integrals import beta_at, node_sum, source_integrals
+from piim.calculus.integrals import beta_at, face_integrals, node_sum, source_integrals
 from piim.calculus.parts import Parts
-from piim.calculus.quadrature import ORDER, surface_rule
+from piim.calculus.quadrature import ORDER
 from piim.core import walls
 from piim.core.band import Band
 from piim.core.data import Data
@@ -93,18 +93,12 @@ def _slack(grid: Grid) -> float:
 
 
 def _surface_integrals(data: Data, patches: Patches, parts: Parts, *rule: int) -> Array:
-    """For each part, what the data on the bodies within it feed in, and the same of magnitudes."""
-    sums = np.zeros((2, len(parts.region)))
-    for k in np.unique(patches.inner).tolist():
-        body = data.bodies[k - 1]
+    """For each part, what its faces or its charge feed in, and the same of magnitudes."""
+    minus, plus = parts.faces
+    solved = np.where(data.solid[parts.region[plus]], minus, plus)
+    by_face = face_integrals(data, patches, parts, *rule)
+    sums = np.array([np.bincount(solved, each, len(parts.region)) for each in by_face], float)
+    for k, body in enumerate(data.bodies, 1):
         if body.solid == "charge":
             sums[:, k] += body.datum(), abs(body.datum())
-        elif body.solid != "value" and not (field := body.datum if body.solid else body.flux).zero:
-            points, weights, _ = surface_rule(data, patches.grid, k, *rule)
-            part = parts.faces[1, parts.face[patches.nearest(points)]]
-            outer = parts.region[part]
-            terms = weights * field.at(points)
-            terms *= beta_at(data, points, outer) if body.solid else -1
-            terms[data.solid[outer]] = 0
-            sums += [np.bincount(part, each, len(parts.region)) for each in (terms, abs(terms))]
     return sums

@@ -126,8 +126,12 @@ class Grid:
         last = index == np.array(self.cells)[:, None]
         return np.where(last, self.high, index * self.spacing[:, None] + self.low)
 
+    def nodes(self, flat: Array) -> Array:
+        """The coordinates of nodes, from their positions in the flattened grid."""
+        return self.points(np.array(np.unravel_index(flat, self.shape)))
+
     def position(self, points: Array) -> Array:
-        """The inverse of `points`: where any points lie, in cells from the first node."""
+        """Where any points lie, in cells from the first node."""
         return (points - self.low) / self.spacing[:, None]
 
     def mesh(self, block: Block | None = None, halo: int = 0) -> tuple[Array, ...]:

@@ -11,14 +11,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from piim.base.arrays import Array
-from piim.calculus.integrals import beta_at, by_region, solution_on, source_integrals, summed
+from piim.calculus.integrals import by_region, face_integrals, solution_on, source_integrals, summed
 from piim.calculus.parts import Parts
-from piim.calculus.quadrature import region_rules, surface_rule
+from piim.calculus.quadrature import region_rules
 from piim.core.data import Data
 from piim.core.jumps import Jumps
-from piim.core.patches import Patches
 from piim.coupling.faces import Faces
-from piim.fields.field import sided
 
 
 class Conservation:
@@ -62,7 +60,8 @@ class Conservation:
         for points, weights, own in region_rules(data, patches.grid, patches.grid.whole, wanted):
             part = parts.at(patches, summed(points)[0], own)
             self._rules.append((points, weights * by_region(reactions, points, own), own, part))
-        given = _given(data, patches, parts)
+        # The jump in flux between materials, and the flux itself beside a solid.
+        given = face_integrals(data, patches, parts)[0] * np.where(self._solved[1], -1, 1)
         on_stiff_side = [-given, given] * (np.arange(2)[:, None] != self._side)
         self._given = np.where(self._solved.all(axis=0), on_stiff_side, given * self._solved)
 
@@ -95,25 +94,3 @@ class Conservation:
         seen = np.where(self._solved, fluxes, fluxes[::-1]) * [[1], [-1]]
         inflow = np.bincount(self._parts.faces.ravel(), seen.ravel(), len(self.net))
         return inflow + whole * self.net - self._absorbed
-
-
-def _given(data: Data, patches: Patches, parts: Parts) -> Array:
-    """For each face, the integral of the jump in flux, or of the flux at a `derivative` body."""
-    inner, outer, solid = patches.inner, patches.outer, data.solid
-    body = np.where(solid[outer], outer, inner)
-    fields = [data.background.source, *(b.datum if b.solid else b.flux for b in data.bodies)]
-    counts = np.array([False, *(b.solid in (None, "derivative") for b in data.bodies)])
-    counts &= [not field.zero for field in fields]
-    factor = np.where(solid[inner], -1, 1)
-    factor *= counts[body] & ~(solid[inner] & solid[outer])
-    total = np.zeros(parts.faces.shape[1])
-    for k in np.unique(inner[factor != 0]).tolist():
-        points, weights, _ = surface_rule(data, patches.grid, k)
-        patch = patches.nearest(points)
-        own = factor[patch] != 0
-        points, patch = points[:, own], patch[own]
-        terms = weights[own] * factor[patch] * sided(fields, points, body[patch])
-        beta = beta_at(data, points, (inner + outer - body)[patch])
-        terms *= np.where(solid[body[patch]], beta, 1)
-        total += np.bincount(parts.face[patch], terms, len(total))
-    return total

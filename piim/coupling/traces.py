@@ -99,8 +99,7 @@ class Traces:
         nearest = np.zeros(patches.region.size, np.int32)
         nearest[nodes] = 1
         distinct = np.flatnonzero(nearest)
-        points = grid.points(np.array(np.unravel_index(distinct, grid.shape)))
-        nearest[distinct] = patches.nearest(points)
+        nearest[distinct] = patches.nearest(grid.nodes(distinct))
 
         pairs = np.flatnonzero(patches.apart(np.arange(len(patches))[:, None], nearest[nodes]))
         home, node = pairs // nodes.shape[1], nodes.take(pairs)
@@ -110,8 +109,7 @@ class Traces:
         factors.flat[pairs] = near + 0.5
         self._beyond = pairs[far != 0]
         beyond, column = np.unique(node[far != 0], return_inverse=True)
-        points = grid.points(np.array(np.unravel_index(beyond, grid.shape)))
-        local = patches.local(points, nearest[beyond])
+        local = patches.local(grid.nodes(beyond), nearest[beyond])
         entries = np.arange(len(column)), column, far[far != 0]
         self._other_sheets = Evaluation(patches, local, nearest[beyond], entries, len(column))
         return factors

@@ -87,3 +87,14 @@ def test_a_vessel_cut_out_of_a_solid_that_fills_the_box(pipe):
     for key in "jump", "surface_source", "resistance":
         with pytest.raises(piim.ProblemError, match=f"bore.{key}: .* within a solid"):
             piim.solve(piim.Problem(SQUARE, bodies=bodies | {"bore": bore | {key: 1}}), 48)
+
+
+def test_a_cavity_in_a_solid_counts_in_the_balance():
+    def cavity(derivative):
+        wall = {"shape": "hypot(x, y) - 0.9", "derivative": derivative}
+        bodies = {"wall": wall, "cavity": {"shape": "hypot(x, y) - 0.6", "source": 1}}
+        return piim.solve(piim.Problem(SQUARE, bodies=bodies, walls={"*": {"value": 0}}), 64)
+
+    assert cavity(-0.3)(0, 0) == pytest.approx(0.6**2 / 8, rel=1e-9)
+    with pytest.raises(piim.ProblemError, match=f"the imbalance is {-0.12 * np.pi:.6g}"):
+        cavity(-0.4)
