@@ -37,10 +37,12 @@ def timed(
 
 
 def largest_error(result: xarray.Dataset) -> float:
-    """Against the charged sphere's potential, 1/max(r, R), on the workers."""
-    x, y, z = (result[name].drop_vars(name).chunk(result.chunks[name][0]) for name in "xyz")
-    exact = 1 / np.sqrt(np.maximum(x**2 + y**2 + z**2, 1 / 4))
-    return float(abs(result.u - exact).max(skipna=False))
+    """Against the charged sphere's potential, 1/max(r, R), chunk by chunk on the workers."""
+
+    def error(u: xarray.DataArray) -> xarray.DataArray:
+        return abs(u - 1 / np.sqrt(np.maximum(u.x**2 + u.y**2 + u.z**2, 1 / 4)))
+
+    return float(result.u.map_blocks(error, template=result.u).max(skipna=False))
 
 
 def row(n: int, measure: str, figures: str, result: float) -> None:
