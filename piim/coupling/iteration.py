@@ -40,8 +40,10 @@ class Iteration:
             return last[1].copy()
 
         matrix = LinearOperator((len(b),) * 2, apply, dtype=float)
-        x, failed = gmres(matrix, b, rtol=0, atol=goal, restart=MAX_STEPS // 2, maxiter=2)
-        # Where x is much larger than b, its round-off is all that can be asked for.
-        if failed and not np.linalg.norm(last[1] - b) < self.round_off * np.linalg.norm(last[0]):
-            return None
-        return improved(x)
+        x = np.zeros(len(b))
+        for _ in range(2):
+            x, failed = gmres(matrix, b, x, rtol=0, atol=goal, restart=MAX_STEPS // 2, maxiter=1)
+            # Where x is much larger than b, its round-off is all that can be asked for.
+            if not failed or np.linalg.norm(last[1] - b) < self.round_off * np.linalg.norm(last[0]):
+                return improved(x)
+        return None

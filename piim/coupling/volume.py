@@ -40,6 +40,7 @@ class Volume:
         self.patches, self.size = patches, patches.region.size
         active = np.array([not own.plain for own in data.regions])
         self.differences = Differences(patches, active)
+        self._names = [own.reaction.name for own in data.regions]
 
         def at_nodes(fields: list[Field]) -> Array:
             return sided(fields, grid.mesh(), patches.region).ravel()
@@ -78,6 +79,23 @@ class Volume:
                 for n in own[degree < 3][:1]
             ]
         self._ghosts = [(a, e, self._beyond(a, e)) for a, e, _ in walls.of_kind(data, "derivative")]
+
+    def thin_layers(self, u: Array, size: float) -> list[str]:
+        """A doubt if u has a layer that is narrower than a cell, and matters beside its size."""
+        grid, rough = self.grid, np.zeros(self.size)
+        for second, h in zip(self.differences.second, grid.spacing, strict=True):
+            if (stiff := self.rate * h**2 > 1.01).any():
+                fourth = abs(second @ (second @ u.ravel())) * stiff
+                rough = np.maximum(rough, fourth)
+        if not rough.max() > size / 10:
+            return []
+        node = rough.argmax()
+        point = grid.nodes(np.array([node]))[:, 0]
+        cells = self.rate[node] ** -0.5 / grid.h
+        return [
+            f"{self._names[self.patches.region.flat[node]]}: gives u a layer near "
+            f"{place(point)} whose width √(β/c) is {cells:.2g} cells. {REFINE}"
+        ]
 
     def impose(self, v: Array, field: Array, b: Array) -> Array:
         """Add to b the share of the s that belongs to v, flattened, plus a uniform field.

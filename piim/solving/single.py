@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from piim.base.arrays import Array
+from piim.base.arrays import Array, largest
 from piim.base.errors import ProblemError
 from piim.base.work import working
 from piim.calculus.means import means, remove_means
@@ -108,9 +108,12 @@ class Solver:
         self.doubts += resolution.sources(data, rough)
         self.doubts += junctions.doubts(self.known.data if self.known else data, patches)
         self.doubts += resolution.divergence(data, jumps)
+        if system and system.volume:
+            whole = self.known.added_to(u, patches.grid, patches.region) if self.known else u
+            self.doubts += system.volume.thin_layers(u, largest(whole))
         if not self.doubts:
-            largest = resolution.largest_step(data, jumps, band.links)
-            self.doubts = resolution.steps(largest, patches.grid, u)
+            step = resolution.largest_step(data, jumps, band.links)
+            self.doubts = resolution.steps(step, patches.grid, u)
         if not self.doubts and system and system.surface:
             self.doubts = resolution.fitted(data, jumps, u, system.surface.conditions.degrees)
         return u, jumps

@@ -311,3 +311,12 @@ def test_a_chip_in_copper_in_still_air():
     solution = solve(Problem([(0, 0.01)] * 2, coefficient=400, bodies={"c": chip}, walls=air), 64)
     assert solution(0, 0) == pytest.approx(20 + 20 * np.pi, rel=2e-5)
     assert solution.flux("left") == solution.flux("x-") == pytest.approx(-np.pi, rel=1e-4)
+
+
+def test_a_layer_thinner_than_a_cell_is_doubted():
+    walls = {"x-": {"value": 1}, "x+": {"value": 0}, "y": "periodic"}
+    problem = Problem([(0, 1), (0, 0.25)], reaction=1e4, walls=walls)
+    with pytest.warns(AccuracyWarning, match=r"^reaction: gives u a layer near \(0, .* 0.64 cells"):
+        solve(problem, 64)
+    assert solve(problem, 400).flux("x-") == pytest.approx(25, rel=1e-5)
+    solve(Problem([(0, 1)] * 2, reaction=1e4, point_sources=[(0.5, 0.43, 1)]), 32)  # has no layer
