@@ -7,6 +7,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Python compiles the modules in use, a small part of those installed, and must keep the result.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: reproduce test lint notebooks book bench
 
 reproduce: .venv/has-notebooks
@@ -15,7 +18,7 @@ reproduce: .venv/has-notebooks
 # JUPYTER_PATH puts this environment's kernel ahead of any that the user has installed.
 PYTEST := OMP_NUM_THREADS=1 JUPYTER_PATH=$(CURDIR)/.venv/share/jupyter $(BIN)/pytest -n 2 --results=build/results
 
-test: .venv/has-notebooks,dask,book,test
+test: .venv/has-dask,book,test
 	$(MAKE) -j 2 lint book
 	rm -rf build/results
 	$(PYTEST) --dist loadfile --nbval --nbval-current-env notebooks
@@ -45,5 +48,5 @@ $(BIN)/python:
 
 # One stamp for each extra of pyproject.toml. Several, with commas between, install in one go.
 .venv/has-%: pyproject.toml pins.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --constraint pins.txt --editable '.[$*]'
 	@touch $@ $$(echo $* | tr , '\n' | sed 's|^|.venv/has-|')
