@@ -129,15 +129,15 @@ def _simplify(op: Any, a: Expr, b: Expr) -> Expr | None:
 def walk(root: Expr) -> Iterator[Expr]:
     """Each node once, after its arguments. A stack stands in for recursion: long sums are deep."""
     seen: set[int] = set()
-    stack = [(root, False)]
+    stack = [(root, iter(root.args))]
     while stack:
-        node, ready = stack.pop()
-        if ready:
-            yield node
-        elif id(node) not in seen:
-            seen.add(id(node))
-            stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
+        for arg in stack[-1][1]:
+            if id(arg) not in seen:
+                seen.add(id(arg))
+                stack.append((arg, iter(arg.args)))
+                break
+        else:
+            yield stack.pop()[0]
 
 
 def symbols(root: Expr) -> set[str]:
@@ -164,10 +164,16 @@ def substitute(root: Expr, values: Mapping[str, Expr], in_box: bool = True) -> E
 
 
 def differentiate(root: Expr, name: str) -> Expr:
+    return directional(root, {name: Expr(1.0)})
+
+
+def directional(root: Expr, vector: Mapping[str, Expr]) -> Expr:
+    """The sum of ∂root/∂name × vector[name], in one pass."""
+
     def visit(node: Expr, rates: list[Expr]) -> Any:
         op, args = node.op, node.args
         if not args:
-            return op == name
+            return vector.get(op, 0)
         if op in PIECEWISE_CONSTANT or all(rate.number == 0 for rate in rates):
             return 0
         if isinstance(op, Function):

@@ -47,11 +47,12 @@ class Field:
         slot_of: dict[int, int] = {}
         varying: set[int] = set()  # a branch on the parameters alone is the same everywhere
         for node in walk(expression):
-            args = tuple(slot_of[id(arg)] for arg in node.args)
-            key = node.op, tuple(sorted(args)) if node.op in (np.add, np.multiply) else args
-            slot_of[id(node)] = slots.setdefault(key, len(slots))
-            if node.op in tuple(AXES) or not varying.isdisjoint(args):
-                varying.add(slots[key])
+            op, own = node.op, [slot_of[id(arg)] for arg in node.args]
+            if op is np.add or op is np.multiply:
+                own.sort()
+            slot_of[id(node)] = slot = slots.setdefault((op, tuple(own)), len(slots))
+            if not varying.isdisjoint(own) or (not own and op in tuple(AXES)):
+                varying.add(slot)
         last_use = {arg: slot for (_, args), slot in slots.items() for arg in args}
         self._start = tuple(None if args else op for op, args in slots)  # numbers and symbols
         self._steps = tuple(

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,16 @@ from piim.core import walls
 from piim.core.data import Data, Points, Region
 from piim.core.grid import Block, Grid, tiles
 from piim.core.patches import Patches
-from piim.fields.expression import AXES, Expr, Function, apply, differentiate, substitute, wrap
+from piim.fields.expression import (
+    AXES,
+    Expr,
+    Function,
+    apply,
+    differentiate,
+    directional,
+    substitute,
+    wrap,
+)
 from piim.fields.field import Field, sided
 from piim.fields.limits import OBLIQUE
 from piim.fields.taylor import bases
@@ -37,7 +46,7 @@ class Term(NamedTuple):
     region: int
     value: Expr
     poles: Points = ()
-    slope: Expr | None = None  # along DIRECTION, if it cannot be left to `differentiate`
+    slope: Expr | None = None  # along DIRECTION, if it cannot be left to `directional`
     on_walls: Mapping[int, Expr] = {}  # its data on those walls where it has no series
     harmonic: bool = True  # or else what it leaves of the equation joins the source
 
@@ -45,7 +54,7 @@ class Term(NamedTuple):
         """The term's derivative along a vector of numbers or graphs."""
         parts = dict(zip(AXES, map(wrap, vector), strict=False))
         if self.slope is None:
-            return wrap(sum(differentiate(self.value, axis) * v for axis, v in parts.items()))
+            return directional(self.value, parts)
         return substitute(self.slope, {f"n{axis}": v for axis, v in parts.items()})
 
 
@@ -143,19 +152,22 @@ class Known:
 
     @cached_property
     def _values(self) -> list[Field]:
-        return self._fields([term.value for term in self.terms])
+        return self._fields(lambda term: term.value)
 
     @cached_property
     def _slopes(self) -> list[list[Field]]:
-        units = np.eye(len(self.data.box))
-        return [self._fields([term.along(unit) for term in self.terms]) for unit in units]
+        return [self._fields(partial(Term.along, vector=v)) for v in np.eye(len(self.data.box))]
 
-    def _fields(self, graphs: list[Expr]) -> list[Field]:
-        """For each region, the sum of its own among these graphs, of which each term has one."""
+    def _sum(self, k: int, graph: Callable[[Term], Expr]) -> Expr:
+        """The sum of graph(term) over the terms of region k."""
+        return wrap(sum(graph(term) for term in self.terms if term.region == k))
+
+    def _fields(self, graph: Callable[[Term], Expr]) -> list[Field]:
+        """That sum for each region."""
         fields = [Field("boundary", Expr(0.0), self.data.background.source.context)]
         fields *= len(self.data.regions)
-        for term, graph in zip(self.terms, graphs, strict=True):
-            fields[term.region] = fields[term.region].minus(-graph)
+        for k in {term.region for term in self.terms}:
+            fields[k] = fields[k].minus(-self._sum(k, graph))
         return fields
 
     def _in_region(self, k: int, own: Region) -> Region:
@@ -185,16 +197,17 @@ class Known:
         """Move s into the conditions between two regions, as `coupling.conditions` has them."""
         gradient = [field.expression for field in level_set(regions[inner]).slope]
         normal = [part / np.sqrt(sum(g * g for g in gradient)) for part in gradient]
-        for term in (term for term in self.terms if term.region in (inner, outer)):
-            body, sign = regions[owner], -1 if term.region == inner else 1
-            slope, beta = weight * term.along(normal), regions[term.region].coefficient.expression
+        for k in sorted({term.region for term in self.terms} & {inner, outer}):
+            body, beta = regions[owner], regions[k].coefficient.expression
+            sign, value = -1 if k == inner else 1, weight * self._sum(k, lambda term: term.value)
+            slope = weight * self._sum(k, lambda term: term.along(normal))
             if body.solid == "derivative":
                 regions[owner] = replace(body, datum=body.datum.minus(-sign * slope))
                 continue
             if not body.solid:
                 regions[owner] = replace(body, flux=body.flux.minus(sign * beta * slope))
             drop = body.resistance.expression * beta * slope / (1 if body.solid else 2)
-            jump = regions[inner].jump.minus(sign * weight * term.value - drop)
+            jump = regions[inner].jump.minus(sign * value - drop)
             regions[inner] = replace(regions[inner], jump=jump)
 
 
