@@ -64,6 +64,9 @@ class Known:
     def __init__(self, data: Data, terms: Iterable[Term] = ()) -> None:
         self.terms = terms = list(terms)
         self.data = replace(data, poles=sum((term.poles for term in terms), ())) if terms else data
+        self._by_region: dict[int, list[Term]] = {}
+        for term in terms:
+            self._by_region.setdefault(term.region, []).append(term)
 
     def __bool__(self) -> bool:
         return bool(self.terms)
@@ -158,21 +161,17 @@ class Known:
     def _slopes(self) -> list[list[Field]]:
         return [self._fields(partial(Term.along, vector=v)) for v in np.eye(len(self.data.box))]
 
-    def _sum(self, k: int, graph: Callable[[Term], Expr]) -> Expr:
-        """The sum of graph(term) over the terms of region k."""
-        return wrap(sum(graph(term) for term in self.terms if term.region == k))
-
     def _fields(self, graph: Callable[[Term], Expr]) -> list[Field]:
-        """That sum for each region."""
+        """For each region, the sum of graph(term) over its terms."""
         fields = [Field("boundary", Expr(0.0), self.data.background.source.context)]
         fields *= len(self.data.regions)
-        for k in {term.region for term in self.terms}:
-            fields[k] = fields[k].minus(-self._sum(k, graph))
+        for k, terms in self._by_region.items():
+            fields[k] = fields[k].minus(-sum(map(graph, terms)))
         return fields
 
     def _in_region(self, k: int, own: Region) -> Region:
         """Move s into the source and the walls' data of region k."""
-        terms = [term for term in self.terms if term.region == k]
+        terms = self._by_region.get(k)
         if not terms:
             return own
         axes, beta = AXES[: len(self.data.box)], own.coefficient.expression
@@ -197,10 +196,11 @@ class Known:
         """Move s into the conditions between two regions, as `coupling.conditions` has them."""
         gradient = [field.expression for field in level_set(regions[inner]).slope]
         normal = [part / np.sqrt(sum(g * g for g in gradient)) for part in gradient]
-        for k in sorted({term.region for term in self.terms} & {inner, outer}):
-            body, beta = regions[owner], regions[k].coefficient.expression
-            sign, value = -1 if k == inner else 1, weight * self._sum(k, lambda term: term.value)
-            slope = weight * self._sum(k, lambda term: term.along(normal))
+        for k in sorted(self._by_region.keys() & {inner, outer}):
+            body, sign = regions[owner], -1 if k == inner else 1
+            terms, beta = self._by_region[k], regions[k].coefficient.expression
+            value = weight * sum(term.value for term in terms)
+            slope = weight * sum(term.along(normal) for term in terms)
             if body.solid == "derivative":
                 regions[owner] = replace(body, datum=body.datum.minus(-sign * slope))
                 continue
